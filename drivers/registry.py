@@ -8,15 +8,15 @@ from drivers.contract import Driver
 ENTRY_POINT_GROUP = "bms_service.drivers"
 
 _BUILT_IN = {
-    "mqtt": "drivers.mqtt",
-    "line": "drivers.line",
-    "jbd": "drivers.jbd",
-    "daly": "drivers.daly",
-    "jk": "drivers.jk",
-    "vedirect": "drivers.vedirect",
-    "can-dbc": "drivers.can_dbc",
-    "can-inverter": "drivers.can_inverter",
-    "can-daly": "drivers.can_daly",
+    "mqtt": "drivers.sources.mqtt",
+    "line": "drivers.sources.line",
+    "jbd": "drivers.sources.jbd",
+    "daly": "drivers.sources.daly",
+    "jk": "drivers.sources.jk",
+    "vedirect": "drivers.sources.vedirect",
+    "can-dbc": "drivers.sources.can_dbc",
+    "can-inverter": "drivers.sources.can_inverter",
+    "can-daly": "drivers.sources.can_daly",
 }
 
 

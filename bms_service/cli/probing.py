@@ -13,7 +13,7 @@ from drivers import OpenError, Sample, registry
 from drivers.probe.evidence import Evidence, Finding
 from drivers.probe.scan import SPEEDS, scan
 from drivers.probe.trial import Trial
-from drivers.serial_port.settings import check_port
+from drivers.transports.serial.settings import check_port
 
 _STABLE_NAMES = Path("/dev/serial/by-id")
 _OWN_BROKER = """\

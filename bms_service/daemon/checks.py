@@ -7,8 +7,8 @@ from bms_service.daemon.settings import Settings
 from bms_service.errors import InputError
 from bms_service.pack import Pack
 from drivers import registry
-from drivers.broker_settings import BrokerSettings
 from drivers.contract import OpenError
+from drivers.transports.mqtt.settings import BrokerSettings
 
 
 def build_packs(settings: Settings, *, warm: bool) -> dict[str, Pack]:

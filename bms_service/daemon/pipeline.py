@@ -14,8 +14,8 @@ from bms_service.daemon.view import PackView
 from bms_service.errors import SampleError
 from bms_service.estimate import Estimate
 from bms_service.pack import Pack
-from drivers.mqtt_connection import MqttConnection
 from drivers.sample import Sample
+from drivers.transports.mqtt.connection import MqttConnection
 
 
 class Pipeline:

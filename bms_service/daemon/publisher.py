@@ -7,7 +7,7 @@ import orjson
 from bms_service.daemon.view import PackView
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast
-from drivers.mqtt_connection import MqttConnection
+from drivers.transports.mqtt.connection import MqttConnection
 
 
 def _json(message: Any) -> bytes:

@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.view import PackView
-from drivers.mqtt_connection import MqttConnection
+from drivers.transports.mqtt.connection import MqttConnection
 
 _PATIENCE_S = 1.0
 _SERIES_IN_SLICE = 100

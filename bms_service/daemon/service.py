@@ -25,8 +25,8 @@ from bms_service.daemon.storage import Storage
 from bms_service.daemon.view import PackView, ServiceView
 from bms_service.daemon.web import serving
 from drivers import registry
-from drivers.mqtt_connection import MqttConnection
 from drivers.supervise import supervise
+from drivers.transports.mqtt.connection import MqttConnection
 
 _RESTART_PAUSE_S = 1.0
 

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from bms_service.daemon.outputs import HomeAssistantSettings, VenusSettings
 from bms_service.pack_settings import PackSettings
 from drivers import registry
-from drivers.broker_settings import BrokerSettings
 from drivers.contract import SourceSettings
+from drivers.transports.mqtt.settings import BrokerSettings
 
 MAX_PACKS = 1000
 _MAX_NAME_BYTES = 64

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from bms_service.daemon.settings import DaemonPackSettings, Settings
 from bms_service.estimate import Estimate
 from bms_service.prediction.forecast import Forecast
-from drivers.mqtt_connection import MqttConnection
 from drivers.sample import Sample
+from drivers.transports.mqtt.connection import MqttConnection
 
 
 @dataclass(slots=True)

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from drivers.codecs.line_fields import Line
-from drivers.joiner import Joiner
 from drivers.sample import Sample
+from drivers.sampling.joiner import Joiner
 
 _ALONE_S = 0.9  # a line this long after the one before is a sample by itself
 _BATCH_S = 0.5  # lines that are read in one go arrived over at most this long

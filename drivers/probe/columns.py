@@ -6,7 +6,7 @@ from itertools import pairwise
 from statistics import fmean, mode
 
 from drivers.codecs.line import csv_number, split_row
-from drivers.line import SKIPPED_COLUMN
+from drivers.sources.line import SKIPPED_COLUMN
 
 _MIN_ROWS = 3
 _CELL_V = (2.0, 4.5)

@@ -11,8 +11,8 @@ from drivers.codecs.jk import JkDecoder
 from drivers.codecs.line import LineDecoder
 from drivers.codecs.line_fields import Line, meaning_of
 from drivers.codecs.vedirect import Block, VeDirectDecoder
-from drivers.line import SKIPPED_COLUMN
 from drivers.probe.columns import guess_columns
+from drivers.sources.line import SKIPPED_COLUMN
 
 _KEPT_BYTES = 65_536
 _TEXT = bytes(range(32, 127)) + b"\t\r\n"

@@ -5,7 +5,7 @@ import time
 
 from drivers.codecs import daly, daly_data, jbd, jk
 from drivers.probe.evidence import Evidence, Finding
-from drivers.serial_port.port import Port, open_port
+from drivers.transports.serial.port import Port, open_port
 
 SPEEDS = (9600, 115_200, 19_200, 57_600, 38_400)
 

@@ -11,10 +11,10 @@ import socket
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
-from drivers.can_bus import Address, CanSettings, Link, connected
 from drivers.codecs import slcan
 from drivers.codecs.can_frame import Frame
 from drivers.contract import OpenError
+from drivers.transports.can import Address, CanSettings, Link, connected
 from simulators.devices.contract import Device, DeviceError, DeviceOptions
 from simulators.devices.serial_device import SerialDevice
 from simulators.reading import Reading

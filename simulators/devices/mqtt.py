@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from drivers.broker_settings import BrokerSettings
-from drivers.mqtt_connection import MqttConnection
+from drivers.transports.mqtt.connection import MqttConnection
+from drivers.transports.mqtt.settings import BrokerSettings
 from simulators.devices.contract import Device, DeviceError, DeviceOptions
 from simulators.devices.mqtt_dialects import DIALECTS, Message
 from simulators.reading import Reading

@@ -14,7 +14,7 @@ from bms_service.daemon.settings import DaemonPackSettings, MqttSettings
 from bms_service.daemon.view import PackView
 from bms_service.pack import Pack
 from drivers import Sample
-from drivers.mqtt_connection import MqttConnection
+from drivers.transports.mqtt.connection import MqttConnection
 from tests.support.hosts import until
 
 

@@ -17,8 +17,8 @@ def test_every_driver_has_settings_for_sign_and_scale(name):
 def test_a_driver_is_imported_only_when_used():
     code = "import sys; from drivers import registry as r; r.names(); r.load('jbd'); print(*sys.modules)"
     modules = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "drivers.jbd" in modules
-    assert not modules & {"drivers.jk", "can", "cantools", "aiomqtt"}
+    assert "drivers.sources.jbd" in modules
+    assert not modules & {"drivers.sources.jk", "can", "cantools", "aiomqtt"}
 
 
 def test_an_unknown_name_lists_the_known():

@@ -8,7 +8,7 @@ from bms_service.daemon.settings import Settings
 from bms_service.daemon.view import PackView, ServiceView
 from bms_service.daemon.web import serving
 from bms_service.errors import InputError
-from drivers.mqtt_connection import MqttConnection
+from drivers.transports.mqtt.connection import MqttConnection
 from tests.support.processes import free_port
 
 

@@ -5,12 +5,12 @@ from dataclasses import asdict
 
 import pytest
 
-from drivers.can_dbc import build_decoder
-from drivers.can_dbc.database import load_database
-from drivers.can_dbc.settings import DbcSettings
 from drivers.codecs import inverter_frames
 from drivers.codecs.can_frame import Frame
 from drivers.codecs.slcan import SlcanDecoder
+from drivers.sources.can_dbc import build_decoder
+from drivers.sources.can_dbc.database import load_database
+from drivers.sources.can_dbc.settings import DbcSettings
 
 
 def captures(datasets, protocol):

@@ -1,0 +1,1 @@
+"""From decoded values to samples: joining those that arrive apart, and dropping impossible ones."""

@@ -18,3 +18,9 @@ class Sample:
     time_s: float | None = None
     """The source's own clock. Without it, the step comes from the monotonic clock at arrival."""
     board_soc_pct: float | None = None
+    charge_allowed_a: float | None = None
+    """What the board allows: 0 for an open switch, None if it states no limit."""
+    discharge_allowed_a: float | None = None
+    """Likewise, and never negative."""
+    board_alarms: Sequence[str] = ()
+    """The board's own alarms, as short plain phrases such as "cell overvoltage"."""

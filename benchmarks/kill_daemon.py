@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 from benchmarks.daemon_rig import SHARE, pack, payloads, rig
 from benchmarks.table import Row, markdown
-from bms_service.daemon.state_file import read
-from bms_service.daemon.state_folder import StateFolder
-from bms_service.daemon.time_away import Moment, moment
+from bms_service.daemon.storage.state_file import read
+from bms_service.daemon.storage.state_folder import StateFolder
+from bms_service.daemon.storage.time_away import Moment, moment
 from tests.support.daemons import Client, Daemon
 from tests.support.processes import wait_until
 

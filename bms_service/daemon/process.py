@@ -6,11 +6,11 @@ import os
 import signal
 import sys
 
-from bms_service.daemon import systemd
-from bms_service.daemon.lean_imports import lean_imports
 from bms_service.daemon.logs import configure_logging, log
+from bms_service.daemon.monitoring import systemd
 from bms_service.daemon.service import running
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
+from bms_service.daemon.startup.lean_imports import lean_imports
 
 # How long the forecast or storage thread may keep the interpreter while a sample waits. Python's own is 5 ms.
 _SWITCH_INTERVAL_S = 0.0002

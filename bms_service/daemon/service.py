@@ -9,19 +9,19 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from functools import partial
 from typing import Any
 
-from bms_service.daemon.checks import check_files
-from bms_service.daemon.compilation import warm_packs
-from bms_service.daemon.embedded_broker import embedded_broker
-from bms_service.daemon.forecaster import ForecastThread
-from bms_service.daemon.intake import Intake
+from bms_service.daemon.broker.embedded import embedded_broker
 from bms_service.daemon.logs import LimitedLog, log
-from bms_service.daemon.metrics import Metrics, PackMetrics
-from bms_service.daemon.outputs import run_outputs
-from bms_service.daemon.pipeline import Pipeline
+from bms_service.daemon.monitoring.metrics import Metrics, PackMetrics
+from bms_service.daemon.monitoring.scrape import scrape
+from bms_service.daemon.outputs.run import run_outputs
 from bms_service.daemon.scheduler import Scheduler
-from bms_service.daemon.scrape import scrape
-from bms_service.daemon.settings import Settings
-from bms_service.daemon.storage import Storage
+from bms_service.daemon.serving.forecaster import ForecastThread
+from bms_service.daemon.serving.intake import Intake
+from bms_service.daemon.serving.pipeline import Pipeline
+from bms_service.daemon.settings.schema import Settings
+from bms_service.daemon.startup.checks import check_files
+from bms_service.daemon.startup.compilation import warm_packs
+from bms_service.daemon.storage.keeper import Storage
 from bms_service.daemon.view import PackView, ServiceView
 from bms_service.daemon.web import serving
 from drivers import registry

@@ -8,7 +8,7 @@ import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from bms_service.daemon.settings import DaemonPackSettings, Settings
+from bms_service.daemon.settings.schema import DaemonPackSettings, Settings
 from bms_service.estimate import Estimate
 from bms_service.prediction.forecast import Forecast
 from drivers.sample import Sample

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 from bms_service.cli.app import main
-from bms_service.daemon.settings_file import load_settings
+from bms_service.daemon.settings.file import load_settings
 from simulators.devices import DRIVERS
 from tests.support.asynchronous import in_event_loop
 from tests.support.hosts import driving, until

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
 from tests.support.needs import program
 
 DEPLOY = Path(__file__).parents[2] / "deploy"

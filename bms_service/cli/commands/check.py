@@ -12,11 +12,11 @@ def command(
     ] = False,
 ) -> None:
     """Check a settings file and the files it names, and say what would run."""
-    from bms_service.daemon.settings_file import load_settings
+    from bms_service.daemon.settings.file import load_settings
 
     settings = load_settings(config)
 
-    from bms_service.daemon.checks import build_packs, check_files, summary
+    from bms_service.daemon.startup.checks import build_packs, check_files, summary
 
     check_files(settings)
     build_packs(settings, warm=warm_cache)

@@ -11,8 +11,8 @@ def command(
     ] = False,
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM."""
-    from bms_service.daemon.lean_imports import lean_imports
-    from bms_service.daemon.settings_file import load_settings
+    from bms_service.daemon.settings.file import load_settings
+    from bms_service.daemon.startup.lean_imports import lean_imports
 
     settings = load_settings(config)
     with lean_imports():

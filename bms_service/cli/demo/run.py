@@ -18,7 +18,7 @@ from bms_service.cli.demo.player import Player
 from bms_service.cli.demo.scenes import Scene
 from bms_service.daemon.logs import configure_logging
 from bms_service.daemon.service import running
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.view import PackView
 from bms_service.errors import InputError
 

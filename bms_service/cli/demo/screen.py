@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bms_service.cli.demo.scenes import Scene
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.view import PackView
 from simulators.reading import Truth
 

@@ -77,7 +77,7 @@ async def _serve(request: Request, battery: Battery, kind: type[Device], options
     async with contextlib.AsyncExitStack() as stack:
         mqtt_host = request.mqtt_host or (_LOOPBACK if _is_taken(request.mqtt_port) else None)
         if mqtt_host is None and request.driver == "mqtt":
-            from bms_service.daemon.embedded_broker import embedded_broker
+            from bms_service.daemon.broker.embedded import embedded_broker
 
             await stack.enter_async_context(embedded_broker(request.mqtt_port))
             mqtt_host = _LOOPBACK

@@ -7,7 +7,7 @@ import jinja2
 import pytest
 from pydantic import ValidationError
 
-from bms_service.daemon.outputs import HomeAssistantSettings
+from bms_service.daemon.settings.outputs import HomeAssistantSettings
 from tests.support.daemons import HOUSE, Client, Daemon, sample
 from tests.support.discharge import PACK, discharge
 from tests.support.processes import Mosquitto, wait_until

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from bms_service.daemon.settings import DaemonPackSettings
+from bms_service.daemon.settings.schema import DaemonPackSettings
 from bms_service.daemon.view import PackView
 from bms_service.daemon.web.history import MOST_POINTS, SPAN_S, History
 from drivers.sample import Sample

@@ -4,7 +4,7 @@ import socket
 import aiohttp
 import pytest
 
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.view import PackView, ServiceView
 from bms_service.daemon.web import serving
 from bms_service.errors import InputError

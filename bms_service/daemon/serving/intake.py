@@ -5,8 +5,8 @@ import time
 from collections import deque
 
 from bms_service.daemon.logs import log
-from bms_service.daemon.pipeline import Pipeline
 from bms_service.daemon.scheduler import Scheduler
+from bms_service.daemon.serving.pipeline import Pipeline
 from drivers.contract import Broker
 from drivers.sample import Sample
 

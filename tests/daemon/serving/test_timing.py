@@ -1,6 +1,6 @@
 import pytest
 
-from bms_service.daemon.timing import Patience, SampleClock
+from bms_service.daemon.serving.timing import Patience, SampleClock
 
 
 def steps_s(clock, samples):

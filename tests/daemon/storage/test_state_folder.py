@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bms_service.daemon.state_file import Saved, read
-from bms_service.daemon.state_folder import StateFolder
-from bms_service.daemon.time_away import moment
+from bms_service.daemon.storage.state_file import Saved, read
+from bms_service.daemon.storage.state_folder import StateFolder
+from bms_service.daemon.storage.time_away import moment
 from bms_service.errors import InputError
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from bms_service.daemon.time_away import Moment
+from bms_service.daemon.storage.time_away import Moment
 from bms_service.errors import InputError
 
 FORMAT = "bms-service state"

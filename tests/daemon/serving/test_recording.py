@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bms_service.daemon.recording import Recorder, RecordingFiles
-from bms_service.daemon.settings import RecordingSettings
+from bms_service.daemon.serving.recording import Recorder, RecordingFiles
+from bms_service.daemon.settings.schema import RecordingSettings
 from bms_service.lab.logs import read_log
 from drivers import Sample
 

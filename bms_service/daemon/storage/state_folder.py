@@ -5,15 +5,11 @@ import itertools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from urllib.parse import quote
 
+from bms_service.daemon.file_names import file_stem
 from bms_service.daemon.logs import log
-from bms_service.daemon.state_file import NewerFormatError, Saved, encode, read
+from bms_service.daemon.storage.state_file import NewerFormatError, Saved, encode, read
 from bms_service.errors import InputError
-
-
-def file_stem(pack: str) -> str:
-    return quote(pack, safe="")
 
 
 class StateFolder:

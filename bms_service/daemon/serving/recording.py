@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import orjson
 
-from bms_service.daemon.settings import RecordingSettings
-from bms_service.daemon.state_folder import file_stem
+from bms_service.daemon.file_names import file_stem
+from bms_service.daemon.settings.schema import RecordingSettings
 from drivers.sample import Sample
 
 _TITLE = "# bms-service recording, version 1"

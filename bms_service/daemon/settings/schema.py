@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from bms_service.daemon.outputs import HomeAssistantSettings, VenusSettings
+from bms_service.daemon.settings.outputs import HomeAssistantSettings, VenusSettings
 from bms_service.pack_settings import PackSettings
 from drivers import registry
 from drivers.contract import SourceSettings

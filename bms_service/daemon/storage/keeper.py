@@ -9,12 +9,12 @@ from functools import partial
 from prometheus_client import Counter
 
 from bms_service.daemon.logs import LimitedLog, log
-from bms_service.daemon.pipeline import Pipeline
-from bms_service.daemon.recording import Recorder, RecordingFiles
 from bms_service.daemon.scheduler import Scheduler
-from bms_service.daemon.state_file import Saved
-from bms_service.daemon.state_folder import StateFolder
-from bms_service.daemon.time_away import clock_is_set, moment, time_away_s
+from bms_service.daemon.serving.pipeline import Pipeline
+from bms_service.daemon.serving.recording import Recorder, RecordingFiles
+from bms_service.daemon.storage.state_file import Saved
+from bms_service.daemon.storage.state_folder import StateFolder
+from bms_service.daemon.storage.time_away import clock_is_set, moment, time_away_s
 from bms_service.daemon.view import ServiceView
 from bms_service.errors import InputError
 

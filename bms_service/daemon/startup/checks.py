@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
 from bms_service.errors import InputError
 from bms_service.pack import Pack
 from drivers import registry

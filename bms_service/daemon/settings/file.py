@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from bms_service.daemon.settings import DaemonPackSettings, Settings
+from bms_service.daemon.settings.schema import DaemonPackSettings, Settings
 from bms_service.errors import InputError
 from bms_service.text_files import read_toml
 from drivers import registry

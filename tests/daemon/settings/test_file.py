@@ -1,6 +1,6 @@
 import pytest
 
-from bms_service.daemon.settings_file import load_settings
+from bms_service.daemon.settings.file import load_settings
 from bms_service.errors import InputError
 
 PACK = '[packs.house]\ncell = "lfp"\n'

@@ -1,6 +1,6 @@
 import pytest
 
-from bms_service.daemon.time_away import Moment, time_away_s
+from bms_service.daemon.storage.time_away import Moment, time_away_s
 
 THEN = Moment(unix_time_s=1e9, boot_id="first", uptime_s=500)
 

@@ -14,9 +14,9 @@ from numba.core import event
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from bms_service.daemon.checks import build_packs
 from bms_service.daemon.logs import log
-from bms_service.daemon.settings import Settings
+from bms_service.daemon.settings.schema import Settings
+from bms_service.daemon.startup.checks import build_packs
 from bms_service.filters.compiled import cache_folder
 from bms_service.pack import Pack
 

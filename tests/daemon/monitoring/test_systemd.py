@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from bms_service.daemon import systemd
+from bms_service.daemon.monitoring import systemd
 
 
 @pytest.fixture(params=["path", "abstract"])

@@ -7,9 +7,9 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 from bms_service.daemon.logs import LimitedLog
-from bms_service.daemon.metrics import PackMetrics
-from bms_service.daemon.publisher import Publisher
+from bms_service.daemon.monitoring.metrics import PackMetrics
 from bms_service.daemon.scheduler import Scheduler
+from bms_service.daemon.serving.publisher import Publisher
 from bms_service.daemon.view import PackView
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast

@@ -4,12 +4,12 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from bms_service.daemon.forecaster import Forecaster, ForecastThread
 from bms_service.daemon.logs import LimitedLog, log
-from bms_service.daemon.metrics import PackMetrics
-from bms_service.daemon.publisher import Publisher
-from bms_service.daemon.recording import Recorder
-from bms_service.daemon.timing import Patience, SampleClock
+from bms_service.daemon.monitoring.metrics import PackMetrics
+from bms_service.daemon.serving.forecaster import Forecaster, ForecastThread
+from bms_service.daemon.serving.publisher import Publisher
+from bms_service.daemon.serving.recording import Recorder
+from bms_service.daemon.serving.timing import Patience, SampleClock
 from bms_service.daemon.view import PackView
 from bms_service.errors import SampleError
 from bms_service.estimate import Estimate

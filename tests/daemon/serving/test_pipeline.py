@@ -5,12 +5,12 @@ import time
 
 import pytest
 
-from bms_service.daemon.forecaster import ForecastThread
-from bms_service.daemon.intake import Intake
-from bms_service.daemon.metrics import Metrics, PackMetrics
-from bms_service.daemon.pipeline import Pipeline
+from bms_service.daemon.monitoring.metrics import Metrics, PackMetrics
 from bms_service.daemon.scheduler import Scheduler
-from bms_service.daemon.settings import DaemonPackSettings, MqttSettings
+from bms_service.daemon.serving.forecaster import ForecastThread
+from bms_service.daemon.serving.intake import Intake
+from bms_service.daemon.serving.pipeline import Pipeline
+from bms_service.daemon.settings.schema import DaemonPackSettings, MqttSettings
 from bms_service.daemon.view import PackView
 from bms_service.pack import Pack
 from drivers import Sample

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bms_service.daemon.state_file import read
+from bms_service.daemon.storage.state_file import read
 from bms_service.pack import Pack
 from tests.support.daemons import HOUSE, Client, Daemon, sample, width_pct
 from tests.support.needs import program

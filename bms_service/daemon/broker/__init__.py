@@ -1,0 +1,1 @@
+"""The broker that the daemon runs for a user who has none."""

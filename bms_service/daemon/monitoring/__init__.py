@@ -1,0 +1,1 @@
+"""How Prometheus and systemd watch the daemon."""

@@ -1,0 +1,1 @@
+"""A sample's path, from its driver to its topics."""

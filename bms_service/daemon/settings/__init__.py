@@ -1,0 +1,1 @@
+"""What the daemon may be told, and how it is read."""

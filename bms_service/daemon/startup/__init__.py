@@ -1,0 +1,1 @@
+"""What happens before the first sample: checks and compilation."""

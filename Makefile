@@ -31,10 +31,10 @@ accuracy: .venv/.lab  ## Rewrite the tables of docs/accuracy.md from BMS_DATASET
 	$(BIN)/python -m benchmarks.accuracy
 
 bench: .venv/.bench  ## Rewrite the table of docs/performance.md
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.speed
 
 arm: .venv/.dev  ## The filter's tests and a replay on emulated aarch64; needs Debian
-	benchmarks/arm.sh
+	benchmarks/arm/run.sh
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy beside their yardsticks. Run one as `python -m benchmarks.NAME`."""
+"""Speed, memory and accuracy beside their yardsticks. Run one as `python -m benchmarks.FOLDER.NAME`."""

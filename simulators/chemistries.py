@@ -1,4 +1,4 @@
-"""The simulated cells' numbers, as `python -m benchmarks.fit_simulated_cells` prints them.
+"""The simulated cells' numbers, as `python -m benchmarks.accuracy.fit_simulated_cells` prints them.
 
 `nmc` is fitted to CALCE's Samsung INR18650-20R (University of Maryland; Zheng et al., Applied Energy 183,
 2016) and `lfp` to A. Kawakita de Souza's A123 26650 (doi:10.17632/p8kf893yv3.1, CC BY 4.0).

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from progpy.models import BatteryCircuit
 from progpy.predictors import MonteCarlo
 
+from benchmarks.speed.yardstick import filterpy_step_s
 from benchmarks.table import Row, markdown
-from benchmarks.yardstick import filterpy_step_s
 from bms_service import Load, Pack
 from bms_service.prediction.draws import PATHS
 from bms_service.prediction.job import STRIDES_TO_END

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from benchmarks.starts import cell_folder
+from benchmarks.accuracy.starts import cell_folder
+from benchmarks.speed.yardstick import filterpy_step_s
 from benchmarks.table import Row, markdown
-from benchmarks.yardstick import filterpy_step_s
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
 from bms_service.filters.gaussian_sum import GaussianSumFilter

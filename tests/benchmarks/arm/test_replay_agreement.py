@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.replay_agreement import compare
+from benchmarks.arm.replay_agreement import compare
 
 HEADER = "status,soc_pct,current_a,eod_s,limiting_cell\n"
 NATIVE = HEADER + "ok,50.125,-1.2345678901234,,\nstale,7.0,0.0,600.5,3\n"

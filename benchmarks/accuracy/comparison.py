@@ -1,12 +1,12 @@
-"""Writes the tables of docs/comparison.md afresh, in about three minutes: python -m benchmarks.comparison"""
+"""Writes the tables of docs/comparison.md, in three minutes: python -m benchmarks.accuracy.comparison"""
 
 from collections import defaultdict
 
 import numpy as np
 
-from benchmarks import thesis_simulation
+from benchmarks.accuracy import thesis_simulation
+from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.pages import write_tables
-from benchmarks.starts import UNSCORED_S, Trial, cell_folder
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
 from bms_service.lab.compare.contest import METHODS

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.daemon_rig import (
+from benchmarks.speed.daemon_rig import (
     LEARNING_SAMPLES,
     SHARE,
     exchange,
@@ -37,7 +37,7 @@ def _bare_relay(port: int, payload: bytes) -> Iterator[None]:
     answers = [
         (f"bare/house/{topic}", text, topic == "soc") for topic, text in zip(TOPICS, texts, strict=True)
     ]
-    command = [sys.executable, "-m", "benchmarks.bare_relay", str(port)]
+    command = [sys.executable, "-m", "benchmarks.speed.bare_relay", str(port)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as relay:
         try:
             print(json.dumps(answers), file=relay.stdin, flush=True)

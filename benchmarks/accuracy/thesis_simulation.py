@@ -1,4 +1,6 @@
-"""The 50-run simulation of Alcántara Rojas (2025), on our filters: python -m benchmarks.thesis_simulation
+"""The 50-run simulation of Alcántara Rojas (2025), on our filters.
+
+Run it as `python -m benchmarks.accuracy.thesis_simulation`.
 
 One RC branch and a 1 A discharge from full. Each state has process noise of variance 1e-7 a step; the
 position on the curve and the voltage each have noise of variance 1e-6. Every filter is told all of this.
@@ -8,7 +10,7 @@ import math
 
 import numpy as np
 
-from benchmarks.starts import Trial
+from benchmarks.accuracy.starts import Trial
 from bms_service.cells.model import CellModel
 from bms_service.cells.schema import CellFile
 from bms_service.filters.rivals.kalman import KalmanSettings

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import house_winter
+from benchmarks.accuracy import house_winter
+from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.pages import write_tables
-from benchmarks.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.table import markdown
 from bms_service import Pack
 from bms_service.cells.files import load_cell

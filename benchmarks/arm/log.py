@@ -1,4 +1,4 @@
-"""Write the log that `make arm` replays: python -m benchmarks.arm_log FILE.csv
+"""Write the log that `make arm` replays: python -m benchmarks.arm.log FILE.csv
 
 LFP from the middle of its plateau keeps the mixture wide, which is where rounding could change a decision.
 """

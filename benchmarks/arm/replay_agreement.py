@@ -1,4 +1,4 @@
-"""Do two outputs of `bms replay` agree? python -m benchmarks.replay_agreement FIRST.csv SECOND.csv"""
+"""Do two outputs of `bms replay` agree? python -m benchmarks.arm.replay_agreement FIRST.csv SECOND.csv"""
 
 import csv
 import math

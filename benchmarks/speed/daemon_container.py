@@ -6,7 +6,7 @@ from pathlib import Path
 
 import orjson
 
-from benchmarks.daemon_rig import (
+from benchmarks.speed.daemon_rig import (
     LEARNING_SAMPLES,
     SHARE,
     exchange,

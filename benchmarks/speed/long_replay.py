@@ -1,4 +1,4 @@
-"""Days at 1 Hz for 16 cells through `bms replay`: python -m benchmarks.long_replay [DAYS]
+"""Days at 1 Hz for 16 cells through `bms replay`: python -m benchmarks.speed.long_replay [DAYS]
 
 Twelve days, the default, are a million rows. A month takes 330 MB in the temporary folder.
 Forecasts are ten minutes apart.

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from benchmarks.daemon_rig import SHARE, pack, payloads, rig
+from benchmarks.speed.daemon_rig import SHARE, pack, payloads, rig
 from benchmarks.table import Row, markdown
 from bms_service.daemon.storage.state_file import read
 from bms_service.daemon.storage.state_folder import StateFolder

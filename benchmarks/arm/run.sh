@@ -2,11 +2,11 @@
 # Runs a replay and the filter's tests on an emulated Raspberry Pi 4 core, and compares the replay with a
 # native one. Needs Debian 12 or later and .venv. It installs nothing: all it fetches goes under .venv-arm.
 #
-#   benchmarks/arm.sh                       a simulated LFP pack
-#   benchmarks/arm.sh LOG --cell CELL ...   any arguments of `bms replay` but --out
+#   benchmarks/arm/run.sh                       a simulated LFP pack
+#   benchmarks/arm/run.sh LOG --cell CELL ...   any arguments of `bms replay` but --out
 set -euo pipefail
 
-project=$(realpath "$(dirname "$0")/..")
+project=$(realpath "$(dirname "$0")/../..")
 work=$project/.venv-arm
 native=$project/.venv/bin/python
 processor=cortex-a72
@@ -75,7 +75,7 @@ if [[ ! -f $work/recipe || $(<"$work/recipe") != "$recipe" ]]; then
 fi
 
 if (($# == 0)); then
-  "$native" -m benchmarks.arm_log "$work/log.csv"
+  "$native" -m benchmarks.arm.log "$work/log.csv"
   set -- "$work/log.csv" --cell lfp --set capacity_ah=100
 fi
 
@@ -90,7 +90,7 @@ emulated -c "$bms" replay "$@" --out "$work/aarch64.csv"
 
 cd "$project"
 status=0
-"$native" -m benchmarks.replay_agreement "$work"/{native,aarch64}.csv || status=1
+"$native" -m benchmarks.arm.replay_agreement "$work"/{native,aarch64}.csv || status=1
 emulated -m pytest --quiet --timeout 3600 -p no:cacheprovider \
   tests/filters/test_{references,kernels,properties}.py || status=1
 exit "$status"

@@ -7,7 +7,7 @@ import os
 import sys
 import tty
 
-from benchmarks.idle_port import TARGET_SHARE, CountingHost, babble, core_share
+from benchmarks.speed.idle_port import TARGET_SHARE, CountingHost, babble, core_share
 from drivers import registry
 
 SOURCES = {"can-dbc": {"preset": "orion"}, "can-inverter": {}, "can-daly": {}}

@@ -33,7 +33,7 @@ def hardware() -> str:
 
 rows = []
 for name in MODULES:
-    measured = importlib.import_module(f"benchmarks.{name}").measure()
+    measured = importlib.import_module(f"benchmarks.speed.{name}").measure()
     print(markdown(measured), file=sys.stderr, flush=True)
     rows += measured
 write_tables("performance.md", {"table": f"{markdown(rows)}\n\n{hardware()}"})

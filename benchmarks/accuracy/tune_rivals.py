@@ -1,4 +1,4 @@
-"""Chooses each rival's settings on logs from `fit/`: python -m benchmarks.tune_rivals [NAME]...
+"""Chooses each rival's settings on logs from `fit/`: python -m benchmarks.accuracy.tune_rivals [NAME]...
 
 Like the GSF, a rival gets one set for all cells and starts. The cost is the mean logarithm of RMSE, so that
 no one case decides, plus a charge for an interval that holds the truth under 90 % of the time.
@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.starts import UNSCORED_S, Trial, cell_folder
+from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
 from bms_service.filters.registry import filter_class

@@ -3,9 +3,9 @@
 import statistics
 import time
 
-from benchmarks.daemon_rig import SHARE, exchange, pack, payloads, processor_s, rig
+from benchmarks.speed.daemon_rig import SHARE, exchange, pack, payloads, processor_s, rig
+from benchmarks.speed.yardstick import filterpy_step_s
 from benchmarks.table import Row, markdown
-from benchmarks.yardstick import filterpy_step_s
 
 LEAN = {"per_cell_topics": False, "forecast_interval_s": 0}
 

@@ -1,0 +1,1 @@
+"""How right the estimates are, on real logs and in simulation."""

@@ -1,0 +1,1 @@
+"""Whether aarch64 gives the same results."""

@@ -1,7 +1,7 @@
 """What a pack says after each sample. `docs/topics.md` explains the fields."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -10,8 +10,18 @@ from bms_service.filters.compiled import Records
 from bms_service.prediction.power import Power
 
 Status = Literal["ok", "degraded", "stale"]
+Severity = Literal["info", "warning", "alarm"]
 
 PERCENT_DIGITS = 3
+
+
+class Finding(TypedDict):
+    """Something that the pack has noticed. `detail` says what was seen, and what to do."""
+
+    kind: str
+    cell: int | None
+    severity: Severity
+    detail: str
 
 
 class CellEstimates:
@@ -117,7 +127,13 @@ class Estimate:
     charge_limit_a: float
     charge_limited_by: str
     charge_limiting_cell: int | None
+    energy_wh: float = 0.0
+    charged_wh: float = 0.0
+    discharged_wh: float = 0.0
+    cycles: float = 0.0
+    since_full_s: float | None = None
 
+    findings: list[Finding] = field(default_factory=list)
     cells: CellEstimates
     predicted_voltage_v: float | None
     """The model's pack voltage before this sample corrected it."""
@@ -132,9 +148,9 @@ class Estimate:
         """The `state` message; `cell_soc_pct` is a numpy array."""
         message = self.scalars()
         message["cell_soc_pct"] = self.cells.soc_pct
+        message["findings"] = self.findings
         return message
 
 
-_PUBLISHED = [
-    name for name in Estimate.__dataclass_fields__ if name not in {"cells", "predicted_voltage_v", "faults"}
-]
+_NOT_SCALARS = {"findings", "cells", "predicted_voltage_v", "faults"}
+_PUBLISHED = [name for name in Estimate.__dataclass_fields__ if name not in _NOT_SCALARS]

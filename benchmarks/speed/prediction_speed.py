@@ -37,7 +37,7 @@ def _driven(series: int, **settings: float) -> Pack:
 
 
 def _power_row(what: str, pack: Pack, has_target: bool = True) -> Row:
-    arguments = (pack._belief, pack._model.at(25.0), 1.0, False)
+    arguments = (pack._memory.belief, pack._model.at(25.0), 1.0, False)
     cost_s = _best_s(lambda: pack._predictor.power(*arguments).fields(), 100) / pack.settings.series
     steps = cost_s / filterpy_step_s()
     measured = f"{steps:.3f} filterpy steps ({1e6 * cost_s:.2f} µs)"

@@ -19,6 +19,7 @@ class Forecast:
     time: float | None
     status: Literal["ok", "learning", "not_discharging"]
     eod_s: float | None = None
+    eod_median_s: float | None = None
     eod_low_s: float | None = None
     eod_high_s: float | None = None
     eod_jitp5_s: float | None = None
@@ -26,6 +27,9 @@ class Forecast:
     eod_probability: float | None = None
     eod_horizon_s: float | None = None
     limiting_cell: int | None = None
+    full_s: float | None = None
+    full_low_s: float | None = None
+    full_high_s: float | None = None
     eod_quantiles_s: dict[str, float | None] | None = None
     load_chain: dict[str, Any] | None = None
 
@@ -50,6 +54,7 @@ class Forecast:
             time=time_s,
             status="ok",
             eod_s=mean_s if probability >= _LEAST_PROBABILITY_FOR_MEAN else None,
+            eod_median_s=reached_s(50),
             eod_low_s=low_s and min(low_s, mean_s),
             eod_high_s=None if high_s is None else max(high_s, mean_s),
             eod_jitp5_s=reached_s(5),

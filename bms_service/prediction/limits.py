@@ -1,5 +1,8 @@
 """The limits that a pack is to be kept within, and its resistance at any current."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from bms_service.cells.model import CellModel
@@ -24,6 +27,21 @@ LIMITS = np.dtype(
     ],
     align=True,
 )
+
+
+class Cap(NamedTuple):
+    """A bound on the current in one direction that the cell's model does not know of."""
+
+    current_a: float
+    reason: str
+    cell: int | None = None  # from 1
+
+
+Caps = tuple[Cap, Cap]
+"""By direction."""
+
+NO_CAP = Cap(math.inf, "current")
+NO_CAPS = (NO_CAP, NO_CAP)
 
 
 def lay_out_limits(model: CellModel, settings: PackSettings) -> Records:

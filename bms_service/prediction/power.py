@@ -7,8 +7,17 @@ import numpy as np
 from bms_service.cells.curves import Floats
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
+from bms_service.prediction.limits import Caps
 from bms_service.prediction.outlook import HIGH, HORIZON, LIKELY, LOW, OUTLOOK
-from bms_service.prediction.power_search import LIMIT_A, REASONS, RESULT_SHAPE, cell_power, string_power
+from bms_service.prediction.power_search import (
+    CELL,
+    LIMIT_A,
+    REASON,
+    REASONS,
+    RESULT_SHAPE,
+    cell_power,
+    string_power,
+)
 
 _DIGITS = 4
 _COLUMNS = {"power_w": LIKELY, "power_low_w": LOW, "power_high_w": HIGH, "limit_a": LIMIT_A}
@@ -20,14 +29,17 @@ CELL_FIELDS = {
 
 
 class Power:
-    """The power at one moment. The string's is worked out at once, and each cell's own when asked for."""
+    """The power at one moment. The string's is worked out at once, and each cell's own when asked for.
 
-    __slots__ = ("_cells", "_horizons", "_is_stale", "_limits", "_models", "_outlooks", "_string")
+    `limits` already holds the `caps`. While `is_stale`, nobody sees the cells, so nothing can be promised.
+    """
+
+    __slots__ = ("_caps", "_cells", "_horizons", "_is_stale", "_limits", "_models", "_outlooks", "_string")
 
     def __init__(
-        self, belief: Filter, models: Records, limits: Records, usable: float, is_stale: bool
+        self, belief: Filter, models: Records, limits: Records, caps: Caps, usable: float, is_stale: bool
     ) -> None:
-        self._models, self._limits, self._is_stale = models, limits, is_stale
+        self._models, self._limits, self._caps, self._is_stale = models, limits, caps, is_stale
         self._horizons, self._outlooks = np.empty(1, HORIZON), np.empty(len(belief.cells), OUTLOOK)
         self._string = np.empty(RESULT_SHAPE)
         self._cells: Floats | None = None
@@ -44,26 +56,37 @@ class Power:
         )
 
     def _published(self, results: Floats) -> Floats:
-        if self._is_stale:  # nobody sees what the cells are doing, so nothing can be promised
+        if self._is_stale:
             results[..., (LOW, LIMIT_A)] = 0.0
         return results.round(_DIGITS)
+
+    def _cause(self, way: int, result: list[float]) -> tuple[str, int | None]:
+        cap = self._caps[way]
+        if cap.current_a == 0:
+            return cap.reason, cap.cell
+        if self._is_stale:
+            return "stale", None
+        if result[CELL] < 0:
+            return cap.reason, cap.cell
+        return REASONS[int(result[REASON])], int(result[CELL]) + 1
 
     def fields(self) -> dict[str, Any]:
         """The string's fields of the `state` message."""
         out, into = self._published(self._string).tolist()
+        (out_reason, out_cell), (into_reason, into_cell) = self._cause(0, out), self._cause(1, into)
         return {
             "discharge_power_low_w": out[0],
             "discharge_power_w": out[1],
             "discharge_power_high_w": out[2],
             "discharge_limit_a": out[3],
-            "discharge_limited_by": "stale" if self._is_stale else REASONS[int(out[4])],
-            "discharge_limiting_cell": None if self._is_stale or out[5] < 0 else int(out[5]) + 1,
+            "discharge_limited_by": out_reason,
+            "discharge_limiting_cell": out_cell,
             "charge_power_low_w": into[0],
             "charge_power_w": into[1],
             "charge_power_high_w": into[2],
             "charge_limit_a": into[3],
-            "charge_limited_by": "stale" if self._is_stale else REASONS[int(into[4])],
-            "charge_limiting_cell": None if self._is_stale or into[5] < 0 else int(into[5]) + 1,
+            "charge_limited_by": into_reason,
+            "charge_limiting_cell": into_cell,
         }
 
     def of_cells(self, field: str) -> Floats:

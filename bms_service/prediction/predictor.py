@@ -13,7 +13,7 @@ from bms_service.filters.compiled import Records
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.job import Job
-from bms_service.prediction.limits import lay_out_limits, tabulate_blend
+from bms_service.prediction.limits import NO_CAP, NO_CAPS, Caps, lay_out_limits, tabulate_blend
 from bms_service.prediction.load.chain import learn_chain, walk
 from bms_service.prediction.load.given import Load
 from bms_service.prediction.load.history import LoadHistory
@@ -26,12 +26,13 @@ _SHORTEST_SPELL_S, _FEWEST_SAMPLES = 180.0, 5
 class Predictor:
     """`models` is always `CellModel.at(temperature)`."""
 
-    def __init__(self, model: CellModel, settings: PackSettings) -> None:
+    def __init__(self, model: CellModel, settings: PackSettings, history: LoadHistory) -> None:
         self._model = model
         self._series = settings.series
         self._limits = lay_out_limits(model, settings)
         self._is_tabulated = False
-        self.history = LoadHistory(model.capacity_ah, model.nominal_voltage_v)
+        self._history = history
+        self._capped: tuple[Caps, Caps, Records] | None = None  # as asked for, as they bind, and laid out
 
     def _limits_for(self, models: Records) -> Records:
         if not self._is_tabulated:  # on first use, so that making a pack compiles nothing
@@ -39,8 +40,19 @@ class Predictor:
             self._is_tabulated = True
         return self._limits
 
-    def power(self, belief: Filter, models: Records, usable: float, is_stale: bool) -> Power:
-        return Power(belief, models, self._limits_for(models), usable, is_stale)
+    def power(
+        self, belief: Filter, models: Records, usable: float, is_stale: bool, caps: Caps = NO_CAPS
+    ) -> Power:
+        if self._capped is None or self._capped[0] != caps:
+            limits = _copy(self._limits_for(models))
+            own_a = limits["current_a"][0]
+            out, into = (
+                cap if cap.current_a < most_a else NO_CAP for cap, most_a in zip(caps, own_a, strict=True)
+            )
+            own_a[:] = min(own_a[0], out.current_a), min(own_a[1], into.current_a)
+            self._capped = caps, (out, into), limits
+        _, binding, limits = self._capped
+        return Power(belief, models, limits, binding, usable, is_stale)
 
     def forecast_job(
         self, belief: Filter, models: Records, time_s: float | None, sample_s: float | None, load: Load | None
@@ -54,7 +66,7 @@ class Predictor:
             model, ohm = self._model, float(belief.cells["resistance_ohm"].mean())
             pattern = load.pattern(model.capacity_ah, self._series, model.nominal_voltage_v, ohm)
             return partial(self._job(belief, models, time_s).under, pattern)
-        tiers = self.history.tiers()
+        tiers = self._history.tiers()
         spell = find_spell(tiers)
         if not spell.is_discharging:
             return partial(Forecast, time=time_s, status="not_discharging")
@@ -70,7 +82,7 @@ class Predictor:
 
     def warm_up(self, belief: Filter, models: Records) -> None:
         """Run every kernel of a forecast once. Leaves a made-up load in the history."""
-        self.history.add(1.0, 0.0)
+        self._history.add(1.0, 0.0)
         self.forecast_job(belief, models, 0.0, 1.0, None)
         self.forecast_job(belief, models, 0.0, 1.0, Load(current_a=-self._model.capacity_ah))()
         walk(learn_chain(np.tile([-1.0, -2.0], 500), 1.0), 1)

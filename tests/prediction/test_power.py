@@ -53,7 +53,7 @@ def test_a_long_horizon_is_bound_by_the_reserve_and_by_full(tmp_path):
 
 def plain_end_voltage_v(pack, mean, current_a):
     """The circuit at the end of the horizon, for one state."""
-    model, work = pack._model.at(pack._temperature_c)[0], pack._belief.works[0]
+    model, work = pack._memory.models[0], pack._memory.belief.works[0]
     knots, branches, horizon_s = model["knots"], model["branches"], pack.settings.power_horizon_s
     drive, tuning = work["drive"], work["tuning"]
     decay = np.exp(-horizon_s / model["time_constant_s"][:branches])
@@ -94,7 +94,10 @@ def plain_power_w(pack, mean, sign, limit_v):
 def test_the_kernel_agrees_with_plain_draws_from_the_mixture(direction, sign, limit_v):
     pack, _, readings = driven(2050, series=1, soc_pct=70, min_cell_voltage_v=3.0, **UNBOUNDED)
     fields = feed(pack, next(readings)).scalars()
-    mixture, chance = pack._belief.components[0, : pack._belief.cells["count"][0]], np.random.default_rng(0)
+    mixture, chance = (
+        pack._memory.belief.components[0, : pack._memory.belief.cells["count"][0]],
+        np.random.default_rng(0),
+    )
     drawn = mixture[chance.choice(len(mixture), 150, p=mixture["weight"] / mixture["weight"].sum())]
     means = [
         chance.multivariate_normal(each["mean"], each["covariance"], check_valid="ignore") for each in drawn

@@ -25,7 +25,7 @@ def exact_pack(folder, soc_pct, cell=STRAIGHT_CELL, **settings):
     path = folder / "cell.toml"
     path.write_text(tomli_w.dumps({"format_version": 1, "name": "exact", "noise": _EXACT, **cell}))
     pack = Pack(path, initial_soc_pct=soc_pct, initial_soc_sd_pct=1e-3, **settings)
-    pack._belief.cells["doubt"] = 0.0
+    pack._memory.belief.cells["doubt"] = 0.0
     return pack, pack.step(0.0, 0.0, [None] * pack.settings.series)
 
 

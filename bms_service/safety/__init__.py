@@ -1,0 +1,1 @@
+"""What stands between a sample and the filter, and between the model and the published limits."""

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from functools import partial
 from typing import Any
 
+from bms_service.daemon.banks.bank import Bank
 from bms_service.daemon.broker.embedded import embedded_broker
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.metrics import Metrics, PackMetrics
@@ -22,7 +23,7 @@ from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.startup.checks import check_files
 from bms_service.daemon.startup.compilation import warm_packs
 from bms_service.daemon.storage.keeper import Storage
-from bms_service.daemon.view import PackView, ServiceView
+from bms_service.daemon.view import BankView, PackView, ServiceView
 from bms_service.daemon.web import serving
 from drivers import registry
 from drivers.supervise import supervise
@@ -41,8 +42,13 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
     broker = _connection(settings)
     prefix = settings.mqtt.prefix
     views = {name: PackView(name, f"{prefix}/{name}", pack) for name, pack in settings.packs.items()}
-    metrics_page = partial(scrape, metrics.registry, [*views.values()], broker, scheduler)
-    view = ServiceView(settings, views, broker, metrics_page)
+    banks = {
+        name: BankView(name, f"{prefix}/{name}", [views[pack] for pack in bank.packs])
+        for name, bank in settings.banks.items()
+    }
+    view: ServiceView = ServiceView(
+        settings, views, broker, lambda: scrape(metrics.registry, view, scheduler), banks
+    )
 
     # Stopping runs through this stack from the bottom up.
     async with contextlib.AsyncExitStack() as stack:
@@ -68,6 +74,9 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
             sources.append(partial(supervise, registry.load(source.driver), source, intake))
             upkeep += [pipeline.watch_for_silence, pipeline.forecaster.run]
             broker.on_connect(pipeline.publisher.present_state)
+        for bank in (Bank(bank_view, broker) for bank_view in banks.values()):
+            upkeep.append(bank.run)
+            broker.on_connect(bank.present_state)
 
         stack.push_async_callback(storage.save)
         for intake in intakes:

@@ -5,14 +5,17 @@ sample whole and never changes one, so a reader may keep it.
 """
 
 import time
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from bms_service.daemon.settings.schema import DaemonPackSettings, Settings
 from bms_service.estimate import Estimate
 from bms_service.prediction.forecast import Forecast
 from drivers.sample import Sample
 from drivers.transports.mqtt.connection import MqttConnection
+
+Message = Mapping[str, Any]
 
 
 @dataclass(slots=True)
@@ -39,6 +42,47 @@ class PackView:
     def silent_s(self) -> float | None:
         return None if self.arrived_s is None else time.monotonic() - self.arrived_s
 
+    @property
+    def state(self) -> dict[str, Any] | None:
+        """The `state` message, without what it says of each cell."""
+        if self.estimate is None:
+            return None
+        findings = [dict(finding) for finding in getattr(self.estimate, "findings", ())]
+        return self.estimate.scalars() | {"time": self.time_s, "findings": findings}
+
+    @property
+    def outlook(self) -> dict[str, Any] | None:
+        """The scalar fields of the `forecast` message."""
+        return None if self.forecast is None else self.forecast.scalars()
+
+    @property
+    def forecasts_on(self) -> bool:
+        return self.settings.forecast_interval_s > 0
+
+
+@dataclass(slots=True)
+class BankView:
+    name: str
+    topic: str
+    packs: list[PackView]
+    state: dict[str, Any] | None = None
+    outlook: dict[str, Any] | None = None
+
+    @property
+    def source_up(self) -> bool:
+        return self.state is not None and self.state["status"] != "stale"
+
+    @property
+    def silent_s(self) -> float | None:
+        return min((silent_s for pack in self.packs if (silent_s := pack.silent_s) is not None), default=None)
+
+    @property
+    def forecasts_on(self) -> bool:
+        return any(pack.forecasts_on for pack in self.packs)
+
+
+BatteryView = BankView | PackView
+
 
 @dataclass(slots=True)
 class ServiceView:
@@ -47,7 +91,17 @@ class ServiceView:
     broker: MqttConnection
     scrape: Callable[[], Awaitable[bytes]]
     """The metrics, in Prometheus's text format 0.0.4. It lets samples pass while it works."""
+    banks: dict[str, BankView] = field(default_factory=dict)
     ready: bool = False
     """Compilation is over and the sources are being read."""
     storage_problem: str | None = None
     """Why the latest save or recording failed, if it did."""
+
+    @property
+    def batteries(self) -> list[BatteryView]:
+        """Each bank and then its packs, and last the packs that stand alone."""
+        ordered: dict[str, BatteryView] = {}
+        for bank in self.banks.values():
+            ordered[bank.name] = bank
+            ordered |= {pack.name: pack for pack in bank.packs}
+        return [*(ordered | self.packs).values()]

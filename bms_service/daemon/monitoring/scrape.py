@@ -1,7 +1,7 @@
 """Writes the metrics page. Gauges are read from the latest estimates only now, never for each sample."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -12,8 +12,7 @@ from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from bms_service.daemon.scheduler import Scheduler
-from bms_service.daemon.view import PackView
-from drivers.transports.mqtt.connection import MqttConnection
+from bms_service.daemon.view import ServiceView
 
 _PATIENCE_S = 1.0
 _SERIES_IN_SLICE = 100
@@ -64,12 +63,10 @@ _FORECAST = [
 _CELL = [*_COMMON, _Gauge("resistance_ohm", "resistance_ohms", "Learnt resistance")]
 
 
-async def scrape(
-    registry: CollectorRegistry, packs: Sequence[PackView], broker: MqttConnection, scheduler: Scheduler
-) -> bytes:
+async def scrape(registry: CollectorRegistry, view: ServiceView, scheduler: Scheduler) -> bytes:
     """Prometheus's text format, made in short pieces between which samples are served."""
     pieces, until_s = [], time.monotonic() + _PATIENCE_S
-    for piece in _pieces(registry, packs, broker):
+    for piece in _pieces(registry, view):
         pieces.append(piece)
         await scheduler.give_way(until_s)
     return b"".join(pieces)
@@ -83,15 +80,13 @@ class _OneFamily:
         return [self.family]
 
 
-def _pieces(
-    registry: CollectorRegistry, packs: Sequence[PackView], broker: MqttConnection
-) -> Iterator[bytes]:
+def _pieces(registry: CollectorRegistry, view: ServiceView) -> Iterator[bytes]:
     # Taken at one moment, so that an estimate and its interval belong to the same sample.
-    estimates = [(pack, pack.estimate) for pack in packs if pack.estimate is not None]
-    forecasts = {pack.name: pack.forecast.scalars() for pack in packs if pack.forecast is not None}
-    states = {pack.name: estimate.scalars() for pack, estimate in estimates}
+    estimates = [(pack, pack.estimate) for pack in view.packs.values() if pack.estimate is not None]
+    forecasts = {battery.name: outlook for battery in view.batteries if (outlook := battery.outlook)}
+    states = {battery.name: state for battery in view.batteries if (state := battery.state)}
     for families in (
-        _health(packs, broker),
+        _health(view),
         registry.collect(),
         _from_fields(_STATE, states),
         _from_fields(_FORECAST, forecasts),
@@ -114,13 +109,14 @@ def _in_slices(family: Metric) -> Iterator[bytes]:
         yield text.split(b"\n", 2)[2] if start else text  # HELP and TYPE stand only once
 
 
-def _health(packs: Sequence[PackView], broker: MqttConnection) -> Iterator[Metric]:
+def _health(view: ServiceView) -> Iterator[Metric]:
+    packs, batteries, broker = view.packs.values(), view.batteries, view.broker
     yield GaugeMetricFamily("bms_mqtt_connected", "1 while the broker is connected.", broker.connected)
     yield CounterMetricFamily(
         "bms_mqtt_messages_dropped", "Messages not sent, the broker being away or hung.", broker.dropped
     )
-    yield _family("source_up", "1 while good samples arrive", {pack.name: pack.source_up for pack in packs})
-    yield _family("sample_age_seconds", "Since the last good sample", {p.name: p.silent_s for p in packs})
+    yield _family("source_up", "1 while good samples arrive", {b.name: b.source_up for b in batteries})
+    yield _family("sample_age_seconds", "Since the last good sample", {b.name: b.silent_s for b in batteries})
     yield _family("budget_seconds", "Time allowed", {p.name: p.settings.budget_ms / 1000 for p in packs})
     yield _family(
         "current_sign_contradicted",
@@ -130,16 +126,21 @@ def _health(packs: Sequence[PackView], broker: MqttConnection) -> Iterator[Metri
     board_pct = {pack.name: pack.sample.board_soc_pct for pack in packs if pack.sample and pack.source_up}
     yield _family("board_soc_ratio", "The state of charge that the board itself reports", board_pct, 0.01)
     status = GaugeMetricFamily("bms_status", "1 for the pack's present status.", labels=["pack", "status"])
-    for pack in packs:
-        present = "stale" if pack.estimate is None else pack.estimate.status
+    for battery in batteries:
+        present = state["status"] if (state := battery.state) else "stale"
         for name in ("ok", "degraded", "stale"):
-            status.add_metric([pack.name, name], name == present)
+            status.add_metric([battery.name, name], name == present)
     yield status
+    members = GaugeMetricFamily("bms_bank_member", "1 for each pack of a bank.", labels=["bank", "pack"])
+    for bank in view.banks.values():
+        for pack in bank.packs:
+            members.add_metric([bank.name, pack.name], 1)
+    yield members
 
 
 def _from_fields(gauges: list[_Gauge], messages: dict[str, dict[str, Any]]) -> Iterator[Metric]:
     for gauge in gauges:
-        values = {pack: message[gauge.field] for pack, message in messages.items()}
+        values = {pack: message.get(gauge.field) for pack, message in messages.items()}
         yield _family(gauge.name, gauge.meaning, values, gauge.scale)
 
 

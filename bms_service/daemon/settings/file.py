@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from bms_service.daemon.settings.schema import DaemonPackSettings, Settings
+from bms_service.daemon.settings.schema import BankSettings, DaemonPackSettings, Settings
 from bms_service.errors import InputError
 from bms_service.text_files import read_toml
 from drivers import registry
@@ -96,6 +96,8 @@ def _describe(problem: ErrorDetails, tables: dict[str, Any]) -> str:
 def _names_in(place: list[str], tables: dict[str, Any]) -> list[str]:
     """The settings that the table at `place` takes, as far as they can be told."""
     model: type[BaseModel] = Settings
+    if place[:1] == ["banks"]:
+        return list(BankSettings.model_fields)
     if place[:1] == ["packs"]:
         model, pack, place = DaemonPackSettings, tables["packs"][place[1]], place[2:]
         if place[:1] == ["source"]:

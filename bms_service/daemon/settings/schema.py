@@ -81,6 +81,13 @@ class DaemonPackSettings(PackSettings):
         return registry.load(str(table["driver"])).settings.model_validate(table)
 
 
+class BankSettings(_Table):
+    packs: list[str] = Field(min_length=1, max_length=MAX_PACKS)
+
+
+_Name = Annotated[str, AfterValidator(_topic_level)]
+
+
 class Settings(_Table):
     state_dir: Path = Path("state")
     save_interval_s: float = Field(default=60.0, gt=0)
@@ -90,9 +97,23 @@ class Settings(_Table):
     recording: RecordingSettings = RecordingSettings()
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
     venus: VenusSettings = VenusSettings()
-    packs: dict[Annotated[str, AfterValidator(_topic_level)], DaemonPackSettings] = Field(
-        default={}, max_length=MAX_PACKS
-    )
+    packs: dict[_Name, DaemonPackSettings] = Field(default={}, max_length=MAX_PACKS)
+    banks: dict[_Name, BankSettings] = Field(default={}, max_length=MAX_PACKS)
+
+    @model_validator(mode="after")
+    def _banks_are_made_of_packs(self) -> Self:
+        homes: dict[str, str] = {}
+        for name, bank in self.banks.items():
+            if name in self.packs:
+                raise ValueError(f"banks.{name}: a pack has this name, and so its topics; rename one")
+            for pack in bank.packs:
+                if pack not in self.packs:
+                    known = ", ".join(self.packs) or "the tables [packs.NAME]"
+                    raise ValueError(f"banks.{name}: there is no pack {pack[:80]!r}; choose from {known}")
+                if pack in homes:
+                    raise ValueError(f"banks.{name}: {pack} is already in banks.{homes[pack]}; name it once")
+                homes[pack] = name
+        return self
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:

@@ -58,4 +58,6 @@ def summary(settings: Settings) -> list[str]:
     for name, pack in settings.packs.items():
         size = f", {pack.capacity_ah:g} Ah" if pack.capacity_ah else ""
         lines.append(f"{mqtt.prefix}/{name}: {pack.series} x {pack.cell}{size}, from {pack.source.driver}")
+    for name, bank in settings.banks.items():
+        lines.append(f"{mqtt.prefix}/{name}: a bank of {', '.join(bank.packs)}")
     return lines

@@ -1,0 +1,95 @@
+"""Keeps one bank's view and topics up to date. It polls its packs, and so adds nothing to a sample's path."""
+
+import asyncio
+import time
+from typing import Any
+
+import orjson
+
+from bms_service.daemon.banks.forecast import PackOutlook, combine_forecasts
+from bms_service.daemon.banks.sharing import Sharing
+from bms_service.daemon.banks.state import combine_states
+from bms_service.daemon.view import BankView, PackView
+from drivers.transports.mqtt.connection import MqttConnection
+
+_POLL_S = 0.5
+
+
+class Bank:
+    def __init__(self, view: BankView, broker: MqttConnection) -> None:
+        self._view = view
+        self._broker = broker
+        self._ways = (Sharing("discharge"), Sharing("charge"))
+        self._estimates: list[Any] = [None] * len(view.packs)
+        self._forecasts: list[Any] = [None] * len(view.packs)
+
+    async def run(self) -> None:
+        while True:
+            self.update()
+            await asyncio.sleep(_POLL_S)
+
+    def update(self) -> None:
+        packs = self._view.packs
+        if _has_changed(self._estimates, [pack.estimate for pack in packs]):
+            self._view.state = self._state()
+            self._publish_state()
+        if _has_changed(self._forecasts, [pack.forecast for pack in packs]):
+            self._view.outlook = self._outlook()
+            self._publish_forecast()
+
+    def present_state(self) -> None:
+        """For a broker that has come back, and may have forgotten what it retained."""
+        self._publish_forecast()
+        self._publish_state()
+
+    def _state(self) -> dict[str, Any]:
+        packs, now_s = self._view.packs, time.monotonic()
+        states = {pack.name: state | _allowances(pack) for pack in packs if (state := pack.state)}
+        live = {name: state for name, state in states.items() if state["status"] != "stale"}
+        bank = combine_states(states, len(packs))
+        for way in self._ways:
+            way.observe(live, now_s)
+            bank |= way.limits(live, now_s)
+        return bank
+
+    def _outlook(self) -> dict[str, Any] | None:
+        outlooks = [outlook for pack in self._view.packs if (outlook := _outlook_of(pack))]
+        if not outlooks or self._view.state is None:
+            return None
+        return {"time": self._view.state["time"]} | combine_forecasts(outlooks)
+
+    def _publish_state(self) -> None:
+        if state := self._view.state:
+            self._broker.publish(f"{self._view.topic}/soc", orjson.dumps(state["soc_pct"]), retain=True)
+            self._broker.publish(f"{self._view.topic}/state", orjson.dumps(state))
+
+    def _publish_forecast(self) -> None:
+        if outlook := self._view.outlook:
+            self._broker.publish(f"{self._view.topic}/forecast", orjson.dumps(outlook), retain=True)
+
+
+def _has_changed(seen: list[Any], latest: list[Any]) -> bool:
+    changed = any(old is not new for old, new in zip(seen, latest, strict=True))
+    seen[:] = latest
+    return changed
+
+
+def _allowances(pack: PackView) -> dict[str, float | None]:
+    sample = pack.sample
+    return {
+        "charge_allowed_a": sample.charge_allowed_a if sample else None,
+        "discharge_allowed_a": sample.discharge_allowed_a if sample else None,
+    }
+
+
+def _outlook_of(pack: PackView) -> PackOutlook | None:
+    estimate, forecast = pack.estimate, pack.forecast
+    if estimate is None or forecast is None:
+        return None
+    ah_per_pct = estimate.capacity_ah / 100
+    return PackOutlook(
+        forecast.scalars(),
+        age_s=0.0 if forecast.time is None else max(estimate.time - forecast.time, 0.0),
+        left_ah=ah_per_pct * (estimate.soc_pct - pack.settings.reserve_soc_pct),
+        room_ah=ah_per_pct * (100 - estimate.soc_pct),
+    )

@@ -1,0 +1,80 @@
+"""A bank's limits one way. Packs share current unequally, so the first to reach its own limit binds."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from bms_service.daemon.view import Message
+
+_MEMORY = 0.9  # of the shares, from one round under load to the next
+_MARGIN = 1.1  # shares move with load, temperature and SOC
+_UNMEASURED_MARGIN = 1.25
+_LOADED_C = 0.02  # under this, the sensors' offsets and the flow between packs drown the shares
+_CARRYING_C = 0.01
+_DISTRUST_S = 300.0
+_FIGURES = ("power_w", "power_low_w", "power_high_w", "limit_a")
+
+
+class Sharing:
+    def __init__(self, way: Literal["charge", "discharge"]) -> None:
+        self._way = way
+        self._sign = 1 if way == "charge" else -1
+        self._carried_a: dict[str, float] = {}
+        self._leaked_at_s: dict[str, float] = {}
+
+    def observe(self, live: Mapping[str, Message], now_s: float) -> None:
+        """Learn from the latest states of the packs that are not stale."""
+        flows_a = {name: self._sign * state["current_a"] for name, state in live.items()}
+        for name, state in live.items():
+            if self._board_allows_none(state) and flows_a[name] > _CARRYING_C * state["capacity_ah"]:
+                self._leaked_at_s[name] = now_s
+        if sum(flows_a.values()) > _LOADED_C * sum(state["capacity_ah"] for state in live.values()):
+            self._carried_a = {
+                name: _MEMORY * self._carried_a.get(name, 0.0) + max(flow_a, 0.0)
+                for name, flow_a in flows_a.items()
+            }
+
+    def limits(self, live: Mapping[str, Message], now_s: float) -> dict[str, Any]:
+        """The fields of the `state` message that begin with this way's name."""
+        way = self._way
+        joined = {name: state for name, state in live.items() if not self._is_cut_off(name, state, now_s)}
+        if not joined:
+            nothing: dict[str, Any] = {f"{way}_{figure}": 0.0 for figure in _FIGURES}
+            return nothing | self._blame("board" if live else "stale", None, None)
+        shares = self._shares(joined)
+
+        def bound(name: str, figure: str) -> float:
+            """The bank's figure when this pack is at its own."""
+            return float(joined[name][f"{way}_{figure}"] / shares[name])
+
+        first = min(joined, key=lambda name: bound(name, "limit_a"))
+        figures = {f"{way}_{figure}": round(min(bound(n, figure) for n in joined), 3) for figure in _FIGURES}
+        state = joined[first]
+        return figures | self._blame(state[f"{way}_limited_by"], first, state[f"{way}_limiting_cell"])
+
+    def _shares(self, joined: Mapping[str, Message]) -> dict[str, float]:
+        """The most of the bank's current that each is likely to take. They add up to one or more."""
+        total_ah = sum(state["capacity_ah"] for state in joined.values())
+        total_a = sum(self._carried_a.get(name, 0.0) for name in joined)
+        shares = {}
+        for name, state in joined.items():
+            by_size = state["capacity_ah"] / total_ah
+            if total_a and name in self._carried_a:
+                # One that has carried little may catch up at any time, as the others leave the plateau.
+                share = _MARGIN * max(by_size, self._carried_a[name] / total_a)
+            else:
+                share = _UNMEASURED_MARGIN * by_size
+            shares[name] = min(share, 1.0)
+        return shares
+
+    def _is_cut_off(self, name: str, state: Message, now_s: float) -> bool:
+        """A board's 0 is an open switch, or only a request: then current is seen to flow all the same."""
+        leaked_at_s = self._leaked_at_s.get(name, -math.inf)
+        return self._board_allows_none(state) and now_s - leaked_at_s > _DISTRUST_S
+
+    def _board_allows_none(self, state: Message) -> bool:
+        return bool(state[f"{self._way}_allowed_a"] == 0)
+
+    def _blame(self, limit: str, pack: str | None, cell: int | None) -> dict[str, Any]:
+        way = self._way
+        return {f"{way}_limited_by": limit, f"{way}_limiting_pack": pack, f"{way}_limiting_cell": cell}

@@ -1,0 +1,54 @@
+"""A bank's `state` from those of its packs, but for its limits."""
+
+import statistics
+from collections.abc import Mapping
+from typing import Any
+
+from bms_service.daemon.view import Message
+
+# The ends of intervals are combined as the estimates are. The packs share a model and a voltage, so their
+# errors go together, and adding them as if independent would claim too much.
+_BY_CAPACITY = ("soc_pct", "soc_low_pct", "soc_high_pct", "soh_pct", "soh_low_pct", "soh_high_pct", "cycles")
+_SUMMED = ("capacity_ah", "capacity_low_ah", "capacity_high_ah", "energy_wh")
+_METERS = ("charged_wh", "discharged_wh")
+
+
+def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, Any]:
+    """`states` holds the packs that have ever reported. A stale one counts, with its widening interval."""
+    live = [state for state in states.values() if state["status"] != "stale"]
+    sound = sum(state["status"] == "ok" for state in live) == pack_count
+    capacities_ah = [state["capacity_ah"] for state in states.values()]
+
+    def of_all(field: str) -> list[float] | None:
+        values: list[Any] = [state.get(field) for state in states.values()]
+        return None if None in values else values
+
+    def measured(field: str) -> float | None:
+        values = [state[field] for state in live if state[field] is not None]
+        return round(statistics.median(values), 4) if values else None
+
+    bank: dict[str, Any] = {
+        "time": max(state["time"] for state in live or states.values()),
+        "status": "ok" if sound else "degraded" if live else "stale",
+        "packs_up": len(live),
+        "voltage_v": measured("voltage_v"),
+        "current_a": round(sum(state["current_a"] for state in live), 4) if live else None,
+        "temperature_c": measured("temperature_c"),
+    }
+    for field in _BY_CAPACITY:
+        values = of_all(field)
+        bank[field] = values and round(statistics.fmean(values, capacities_ah), 3)
+    for field in _SUMMED + _METERS:
+        values = of_all(field)
+        bank[field] = values and round(sum(values), 4)
+    if len(states) < pack_count:
+        bank |= dict.fromkeys(_METERS)  # without one pack's part, they would seem to run backwards
+    since_full_s = of_all("since_full_s")
+    bank["since_full_s"] = since_full_s and max(since_full_s)
+    learners = [state for state in states.values() if state.get("learning_pct") is not None]
+    slowest: Message = min(learners, key=lambda state: state["learning_pct"], default={})
+    bank |= {field: slowest.get(field) for field in ("learning_pct", "learning_needs")}
+    bank["findings"] = [
+        {**finding, "pack": name} for name, state in states.items() for finding in state.get("findings", ())
+    ]
+    return bank

@@ -1,0 +1,59 @@
+"""A bank of a real daemon, through a real Mosquitto."""
+
+import pytest
+
+from bms_service.daemon.settings.file import load_settings
+from bms_service.errors import InputError
+from tests.support.daemons import HOUSE, sample
+
+
+def test_a_bank_sums_its_packs_and_is_degraded_by_a_silent_one(make_daemon, client):
+    packs = {
+        "left": HOUSE | {"stale_after_s": 3600, "forecast_interval_s": 30},
+        "right": HOUSE | {"capacity_ah": 30, "stale_after_s": 2},
+    }
+    banks = {"house": {"packs": ["left", "right"]}}
+    daemon = make_daemon(packs=packs, banks=banks, venus={"enabled": True, "interval_s": 0.1}).start()
+    left = client.ask(sample(0, -1, cells=[3.6, 3.6]), "bms/left")
+    alone = client.next("bms/house/state")
+    assert (alone["status"], alone["soc_pct"], alone["charged_wh"]) == ("degraded", left["soc_pct"], None)
+
+    for second in range(100):  # until the bank has looked while both were live
+        right = client.ask(sample(second, -3, cells=[3.9, 3.9]), "bms/right")
+        bank = client.next("bms/house/state", lambda state: state["capacity_ah"] > 30)
+        if bank["packs_up"] == 2:
+            break
+    assert (bank["status"], bank["current_a"]) == ("ok", -4)
+    assert bank["capacity_ah"] == pytest.approx(left["capacity_ah"] + right["capacity_ah"])
+    for field in ("soc_pct", "soc_low_pct", "soc_high_pct"):
+        assert bank[field] == pytest.approx((left[field] + 3 * right[field]) / 4, abs=0.1)
+    assert left["discharge_limit_a"] < bank["discharge_limit_a"]
+    assert bank["discharge_limit_a"] < left["discharge_limit_a"] + right["discharge_limit_a"]
+
+    later = client.next("bms/house/state", lambda state: state["status"] == "degraded")
+    assert later["discharge_limit_a"] == pytest.approx(left["discharge_limit_a"], abs=0.001)
+    assert later["soc_pct"] == pytest.approx(bank["soc_pct"], abs=1)
+    assert client.next("bms/house/soc") == alone["soc_pct"]
+    assert client.next("bms/house/forecast")["status"] == client.next("bms/left/forecast")["status"]
+    assert client.next("bms/house/venus", lambda venus: venus["InstalledCapacity"] > 30)["Soc"] > 40
+    assert daemon.metric("bms_status", pack="house", status="degraded") == 1
+    assert daemon.metric("bms_capacity_coulombs", pack="house") == pytest.approx(40 * 3600, rel=0.02)
+    assert daemon.metric("bms_bank_member", bank="house") == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('[banks.house]\npacks = ["lfet"]', "there is no pack 'lfet'; choose from left"),
+        ('[banks.house]\npacks = ["left", "left"]', "left is already in banks.house"),
+        ('[banks.left]\npacks = ["left"]', "a pack has this name"),
+        ('[banks.house]\npack = ["left"]', "did you mean packs"),
+        ("[banks.house]\npacks = []", "at least 1 item"),
+        ('[banks."a/b"]\npacks = ["left"]', "would break an MQTT topic"),
+    ],
+)
+def test_a_wrong_bank_is_refused_with_the_cause(tmp_path, table, message):
+    path = tmp_path / "bms.toml"
+    path.write_text(f'[packs.left]\ncell = "lfp"\n{table}')
+    with pytest.raises(InputError, match=message):
+        load_settings(path, {})

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import msgspec
 
-from drivers.sources.numbering import is_numbered, numbered
+from drivers.codecs.numbering import is_numbered, numbered
 
 MAX_PAYLOAD_BYTES = 256 * 1024
 MAX_PROBES = 64

@@ -10,11 +10,11 @@ from cantools.database import DecodeError
 from cantools.database.can import Database, Message, Signal
 
 from drivers.codecs.can_frame import Frame, FrameError
+from drivers.codecs.numbering import is_numbered, numbered
 from drivers.contract import OpenError
 from drivers.sampling.live_joiner import Quantity
 from drivers.sources.can_dbc.database import SignalFinder
 from drivers.sources.can_dbc.settings import DbcSettings
-from drivers.sources.numbering import is_numbered, numbered
 
 _MAX_PROBES = 256
 # unit: the factor and the offset that lead to volts, amperes or degC

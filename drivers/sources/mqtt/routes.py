@@ -6,10 +6,10 @@ from typing import NamedTuple, get_args
 from paho.mqtt.client import topic_matches_sub
 
 from drivers.codecs.json_values import MAX_PROBES, MISSING, PayloadError, find, find_all, number, parse
+from drivers.codecs.numbering import is_numbered, numbered
 from drivers.sampling.live_joiner import Quantity
 from drivers.sources.mqtt.presets import PRESETS, Preset
 from drivers.sources.mqtt.settings import MqttSettings
-from drivers.sources.numbering import is_numbered, numbered
 
 Value = tuple[Quantity, int, float | None]
 

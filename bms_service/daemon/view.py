@@ -47,8 +47,7 @@ class PackView:
         """The `state` message, without what it says of each cell."""
         if self.estimate is None:
             return None
-        findings = [dict(finding) for finding in getattr(self.estimate, "findings", ())]
-        return self.estimate.scalars() | {"time": self.time_s, "findings": findings}
+        return self.estimate.scalars() | {"time": self.time_s, "findings": self.estimate.findings}
 
     @property
     def outlook(self) -> dict[str, Any] | None:

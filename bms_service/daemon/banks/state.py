@@ -49,6 +49,6 @@ def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, 
     slowest: Message = min(learners, key=lambda state: state["learning_pct"], default={})
     bank |= {field: slowest.get(field) for field in ("learning_pct", "learning_needs")}
     bank["findings"] = [
-        {**finding, "pack": name} for name, state in states.items() for finding in state.get("findings", ())
+        {**finding, "pack": name} for name, state in states.items() for finding in state["findings"]
     ]
     return bank

@@ -9,6 +9,7 @@ STATE = 0x93
 COUNTS = 0x94
 CELLS = 0x95
 TEMPERATURES = 0x96
+FAILURES = 0x98
 
 DATA_BYTES = 8
 _CURRENT_ZERO = 30_000
@@ -16,6 +17,24 @@ _TEMPERATURE_ZERO = 40
 
 Direction = Literal["idle", "charging", "discharging"]
 _DIRECTIONS: dict[int, Direction] = {0: "idle", 1: "charging", 2: "discharging"}
+
+# One row for each byte, from its lowest bit. The bits that are left out are unused, or speak of the SOC.
+_ALARM_ROWS = (
+    "cell voltage high,cell overvoltage,cell voltage low,cell undervoltage,"
+    "pack voltage high,pack overvoltage,pack voltage low,pack undervoltage",
+    "hot for charging,too hot to charge,cold for charging,too cold to charge,"
+    "hot for discharging,too hot to discharge,cold for discharging,too cold to discharge",
+    "charge current high,charge over-current,discharge current high,discharge over-current",
+    "cell voltages differ,cell voltages differ,temperatures differ,temperatures differ",
+    "switches too hot,switches too hot,temperature sensor fault,temperature sensor fault,"
+    "charge switch fault,discharge switch fault,charge switch fault,discharge switch fault",
+    "measuring chip fault,sense lead fault,temperature sensor fault,memory fault,"
+    "clock fault,precharge fault,communication fault,internal communication fault",
+    "current sensor fault,voltage sensor fault,short circuit,too low to charge",
+)
+ALARMS = {
+    8 * byte + bit: name for byte, row in enumerate(_ALARM_ROWS) for bit, name in enumerate(row.split(","))
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,13 +79,22 @@ def decode_counts(data: bytes) -> Counts:
     return Counts(*struct.unpack(">BB3xHx", data))
 
 
+def decode_alarms(data: bytes) -> list[str]:
+    bits = int.from_bytes(data, "little")
+    return list(dict.fromkeys(name for bit, name in ALARMS.items() if bits >> bit & 1))
+
+
 class Burst:
     """Gathers the numbered frames that answer one request for CELLS (volts) or TEMPERATURES (degC).
 
-    A set starts at frame 1 and must run in order, so leftovers of an earlier burst never mix with it.
+    Real boards count from 1, and the vendor's documents from 0. A set must run in order from its start,
+    so leftovers of an earlier burst never mix with it.
     """
 
-    def __init__(self, command: int, count: int) -> None:
+    def __init__(self, command: int, count: int, *, only_from_zero: bool = False) -> None:
+        """`only_from_zero` is for a board known to count so, whose frame 1 is never the first."""
+        self.is_from_zero = False
+        self._starts = (0,) if only_from_zero else (0, 1)
         self._command = command
         self._count = count
         self._values: list[float] = []
@@ -75,11 +103,11 @@ class Burst:
     def add(self, data: bytes) -> list[float] | None:
         """All `count` values, if this frame completes them."""
         number = data[0]
-        if number == 1:
-            self._values = []
-        elif number != self._next_number:
+        if number != self._next_number:
             self._next_number = None
-            return None
+            if number not in self._starts or not any(data[:-1]):  # padding may be all zeros
+                return None
+            self._values, self.is_from_zero = [], number == 0
         if self._command == CELLS:
             self._values += [millivolts / 1000 for millivolts in struct.unpack(">x3Hx", data)]
         else:

@@ -68,6 +68,21 @@ def test_a_daly_burst_with_a_frame_missing_or_out_of_order_gives_no_cells(number
     assert not any(burst.add(bytes([number]) + b"\x0c\xe4" * 3 + b"\0") for number in numbers)
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_daly_cells_keep_their_places_whichever_number_their_frames_start_at(first):
+    burst = daly_data.Burst(daly_data.CELLS, 4)
+    frames = [bytes([first + n]) + (3300 + n).to_bytes(2) * 3 + b"\0" for n in range(3)]
+    assert [burst.add(frame) for frame in [bytes(8), *frames]] == [None, None, [3.3, 3.3, 3.3, 3.301], None]
+
+
+def test_daly_alarms_are_named_and_a_full_battery_is_none():
+    assert daly_data.decode_alarms(bytes.fromhex("02 08 30 00 00 00 04 FF")) == [
+        "cell overvoltage",
+        "too cold to charge",
+        "short circuit",
+    ]
+
+
 def test_a_hex_message_may_interrupt_a_vedirect_block_anywhere():
     whole = block({"PID": "0x203", "V": 12000, "I": -5})
     for cut in range(len(whole) - 1):

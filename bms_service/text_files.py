@@ -1,10 +1,13 @@
-"""Reading and writing the small text files that users keep."""
+"""Reading the small text files that users keep, and writing any file whole or not at all."""
 
 import codecs
 import os
+import shutil
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from bms_service.errors import InputError
 
@@ -41,14 +44,32 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tables
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace the file whole or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
     try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            with path.open("wb") as file:
+                yield file
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+        try:
+            with draft.open("wb") as file:
+                if target.exists():  # a private file stays private
+                    shutil.copymode(target, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+        if error.filename is not None and not str(error.filename).endswith(".part"):
+            raise
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())

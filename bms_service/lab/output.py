@@ -1,11 +1,9 @@
-"""Writing results: whole or not at all, and never over an input."""
+"""Results: never written over an input, and printed safely."""
 
-import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import TextIO
 
 from bms_service.errors import InputError
 
@@ -24,28 +22,6 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
         if not path.parent.is_dir():
             raise InputError(f"there is no folder {path.parent}; make it, or choose another path")
         taken.append(path)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
-    try:
-        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            with path.open("wb") as file:
-                yield file
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
-        try:
-            with draft.open("wb") as file:
-                yield file
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        if error.filename is not None and not str(error.filename).endswith(".part"):
-            raise
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another path") from None
 
 
 def printable(text: str) -> str:

@@ -56,7 +56,7 @@ def train(
     import msgspec
 
     from bms_service.lab.eis import reports, training
-    from bms_service.lab.output import replacing
+    from bms_service.text_files import replacing
 
     fits = _fit_all(spectra, [out])
     result = training.train(fits, voltage)

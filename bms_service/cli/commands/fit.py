@@ -43,7 +43,8 @@ def command(
     from bms_service.lab.fit.report import draw_fit
     from bms_service.lab.fit.summary import describe
     from bms_service.lab.logs import read_log
-    from bms_service.lab.output import check_outputs, printable, replacing, say
+    from bms_service.lab.output import check_outputs, printable, say
+    from bms_service.text_files import replacing
 
     if capacity_ah is not None and not 1e-4 <= capacity_ah <= 1e6:
         raise InputError("--capacity-ah must be a positive number of ampere-hours")

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from bms_service.lab.eis.circuit import CircuitFit
 from bms_service.lab.eis.model import METHODS, SocModel, features_of
-from bms_service.lab.output import replacing, text_table
+from bms_service.lab.output import text_table
+from bms_service.text_files import replacing
 
 if TYPE_CHECKING:
     from bms_service.lab.eis.training import Training

@@ -5,12 +5,12 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bms_service.lab.logs import LogStream
-from bms_service.lab.output import replacing
 from bms_service.lab.replay import table
 from bms_service.lab.replay.accuracy import Accuracy
 from bms_service.lab.replay.player import Player, in_batches, soc_bands
 from bms_service.lab.replay.trace import Trace
 from bms_service.pack import Pack
+from bms_service.text_files import replacing
 
 
 def replay(

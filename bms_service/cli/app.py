@@ -11,7 +11,7 @@ import typer
 from bms_service.cli import commands
 from bms_service.errors import InputError
 
-_LAB_PACKAGES = {"matplotlib", "python_calamine", "scipy", "sklearn"}
+_LAB_PACKAGES = {"matplotlib", "pyarrow", "python_calamine", "scipy", "sklearn"}
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,10 +2,13 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import typer
+
+from bms_service.errors import InputError
 
 
 def _flag(kind: Any, name: str, metavar: str | None, text: str) -> Any:
@@ -29,6 +32,8 @@ _FLAGS = {
     "encoding": _flag(str, "--encoding", "NAME", "The text's encoding, such as cp1251."),
     "decimal": _flag(Literal["point", "comma"], "--decimal", None, "The log's decimal mark."),
     "date_order": _flag(Literal["dmy", "mdy", "ymd"], "--date-order", None, "How the log writes dates."),
+    "date_format": _flag(str, "--date-format", "PATTERN", "The time's format, such as %d/%m/%Y %H:%M:%S."),
+    "pack": _flag(str, "--pack", "LABEL", "Which battery, in a file that holds several."),
 }
 
 
@@ -38,10 +43,14 @@ def with_log_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def gather(**arguments: Any) -> None:
         from bms_service.lab.logs.options import LogOptions
+        from bms_service.lab.logs.questions import FlagsNeededError
 
         flags = {name: arguments.pop(name) for name in _FLAGS}
         flags["voltage_columns"] = tuple(flags["voltage_columns"] or ())
-        command(**arguments, log_options=LogOptions(**flags))
+        try:
+            command(**arguments, log_options=LogOptions(**flags))
+        except FlagsNeededError as error:
+            raise InputError(error.ending_with(["bms", *sys.argv[1:]])) from None
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "log_options"]
     added = [

@@ -5,7 +5,10 @@ from typing import Annotated
 
 import typer
 
-LogPath = Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, text or workbook log; gzip is fine.")]
+LogPaths = Annotated[
+    list[Path],
+    typer.Argument(metavar="LOG...", help="CSV, text, workbook or Parquet. Several files make one log."),
+]
 Cell = Annotated[str, typer.Option(metavar="NAME|FILE", help="A name from bms cells, or a cell file.")]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A pack setting; may be repeated.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bms_service.cli.log_flags import with_log_flags
-from bms_service.cli.pack_flags import Assignments, Cell, LogPath, Plot
+from bms_service.cli.pack_flags import Assignments, Cell, LogPaths, Plot
 
 if TYPE_CHECKING:
     from bms_service.lab.logs import LogOptions
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @with_log_flags
 def command(
-    log: LogPath,
+    logs: LogPaths,
     cell: Cell,
     assignments: Assignments = None,
     out: Annotated[
@@ -30,12 +30,12 @@ def command(
     from bms_service.lab.output import check_outputs, say
     from bms_service.lab.replay.setup import open_for_pack
 
-    check_outputs([out, plot], [log, Path(cell)])
+    check_outputs([out, plot], [*logs, Path(cell)])
     if plot:
         from bms_service.lab.figures import picture_format
 
         picture_format(plot)
-    stream, settings = open_for_pack(log, cell, assignments or [], log_options)
+    stream, settings = open_for_pack(logs, cell, assignments or [], log_options)
     report = sys.stderr if out and out.exists() and not out.is_file() else sys.stdout  # keep a pipe clean
     say(stream.notes, report)
 
@@ -52,4 +52,4 @@ def command(
     if plot and trace:
         from bms_service.lab.replay.plot import draw_replay
 
-        draw_replay(trace, f"{log.name} on {Path(cell).name}", plot)
+        draw_replay(trace, f"{Path(stream.name).name} on {Path(cell).name}", plot)

@@ -82,9 +82,9 @@ def run_contest(stream: LogStream, entrants: Sequence[Entrant], on_progress: Cal
         reference_soc = rows.reference_soc if stream.has_reference else None
         for entrant in entrants:
             reference_soc = entrant.run(rows, reference_soc)
-    entrants[0].player.require_use(stream.path)
+    entrants[0].player.require_use(stream.name)
     if not entrants[0].accuracy.rows:
-        raise InputError(f"{stream.path}: no row has a reference SOC from 0 up; mend or rename that column")
+        raise InputError(f"{stream.name}: no row has a reference SOC from 0 up; mend or rename that column")
 
 
 def results_table(entrants: Sequence[Entrant], has_reference: bool) -> str:

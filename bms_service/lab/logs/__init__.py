@@ -1,4 +1,4 @@
-"""The one log reader. Text logs need only numpy; workbooks need the lab extra."""
+"""The one log reader. Text logs need only numpy; workbooks and Parquet need the lab extra."""
 
 from bms_service.lab.logs.log import Log
 from bms_service.lab.logs.options import LogOptions

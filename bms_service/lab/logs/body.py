@@ -1,17 +1,23 @@
 """The rows under a header, turned into columns of text."""
 
+import marshal
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from bms_service.errors import InputError
-from bms_service.lab.logs.header import Column, Header, could_name_columns
+from bms_service.lab.logs.column import Column
+from bms_service.lab.logs.extra_fields import are_appended
+from bms_service.lab.logs.header import Header, could_name_columns
 from bms_service.lab.logs.options import LogOptions
+from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import Role
 from bms_service.lab.tables.numbers import DecimalMark, choose_mark, looks_numeric, mark_shown_by, sample_of
 from bms_service.lab.tables.table import Row, is_remark
 from bms_service.lab.tables.units import fold
 
+MAX_EMPTY_ROWS = 2_000_000  # a spreadsheet may save all of its 1,048,576
 _GARBLED = "(too many fields)"
 
 
@@ -27,43 +33,84 @@ class Block:
 
     @property
     def garbled(self) -> list[bool]:
-        return [text is _GARBLED for text in self.columns[0]]
+        return [text == _GARBLED for text in self.columns[0]]
+
+    def reversed(self) -> "Block":
+        return Block(self.row_numbers[::-1], [column[::-1] for column in self.columns])
 
 
 class Body:
-    """One table, or the sheets that it runs across."""
+    """One table, or the sheets and files that it runs across."""
 
     def __init__(self, headers: Sequence[Header], options: LogOptions) -> None:
-        self.header, self._headers, self._options = headers[0], headers, options
+        self._headers, self._options = headers, options
+        self.header = next((header for header in headers if header.has_rows), headers[0])
         self._width = len(self.header.names)
-        rows = self.header.table.head[self.header.first_data_row :]
-        self._refuse_shifted_columns(rows)
-        self.head = self._block(rows, self.header.first_data_row + 1)
-        self._refuse_several_batteries()
+        self._sound_row: Row | None = None
+        self._appended_widths: set[int] = set()
+        self._chosen: tuple[int, str] | None = None
+        self.is_turned_over = False
         self.progress = 0.0
+        rows, first_number = self.header.first_rows, self.header.first_data_row + 1
+        self.head = self._block(rows, first_number)
+        self._refuse_shifted_columns(rows)
+        if self._choose_battery():
+            self.head = self._block(rows, first_number)
 
-    def blocks(self) -> Iterator[Block]:
-        for done, header in enumerate(self._headers):
-            seen = 0
+    def turn_over(self) -> None:
+        """For a table whose newest row is first. The head stays the same rows."""
+        self.is_turned_over, self.head = True, self.head.reversed()
+
+    def blocks(self, headers: Sequence[Header] | None = None) -> Iterator[Block]:
+        """Oldest first, of the whole or of some of its tables."""
+        blocks = self.blocks_as_written(headers or self._headers)
+        return self._last_first(blocks) if self.is_turned_over else blocks
+
+    def blocks_as_written(self, headers: Sequence[Header]) -> Iterator[Block]:
+        for done, header in enumerate(headers):
+            seen = kept = 0
             for rows in header.table.blocks():
                 skipped = max(header.first_data_row - seen, 0)
-                self.progress = (done + header.table.progress) / len(self._headers)
+                self.progress = (done + header.table.progress) / len(headers)
                 block = self._block(rows[skipped:], seen + skipped + 1)
-                seen += len(rows)
+                seen, kept = seen + len(rows), kept + len(block.row_numbers)
+                if seen > MAX_EMPTY_ROWS + 100 * kept:
+                    raise InputError(
+                        f"over {MAX_EMPTY_ROWS:,} of its rows hold no data; is it the right file?"
+                    )
                 if block.row_numbers:
                     yield block
 
+    def _last_first(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """By way of a temporary file, so that memory stays flat."""
+        with tempfile.TemporaryFile() as spool:
+            starts = []
+            for block in blocks:
+                starts.append(spool.tell())
+                marshal.dump((list(block.row_numbers), list(map(tuple, block.columns))), spool)
+            for done, start in enumerate(reversed(starts), 1):
+                spool.seek(start)
+                self.progress = done / len(starts)
+                yield Block(*marshal.load(spool)).reversed()
+
     def mark_of(self, column: Column) -> DecimalMark:
         separator = self.header.table.separator
-        return self._options.decimal or choose_mark(self.head[column], self._usual_mark, separator)
+        try:
+            return self._options.decimal or choose_mark(self.head[column], self._shown_mark, separator)
+        except InputError as error:
+            raise AmbiguityError(str(error), decimal="point" if separator == "," else "comma") from None
+
+    @property
+    def usual_mark(self) -> DecimalMark:
+        return self._options.decimal or self._shown_mark or "point"
 
     @cached_property
-    def _usual_mark(self) -> DecimalMark | None:
+    def _shown_mark(self) -> DecimalMark | None:
         marks = [mark_shown_by(sample_of(texts)[::10]) for texts in self.head.columns[:50]]
         return max(sorted(filter(None, marks)), key=marks.count, default=None)
 
     def _overflows(self, row: Row) -> bool:
-        return any(map(looks_numeric, row[self._width :]))
+        return len(row) not in self._appended_widths and any(map(looks_numeric, row[self._width :]))
 
     def _refuse_shifted_columns(self, rows: list[Row]) -> None:
         if not self.header.indent and sum(map(self._overflows, rows[:200])) > len(rows[:200]) / 2:
@@ -77,31 +124,48 @@ class Body:
         ):
             raise InputError("spaces part both its columns and the words of their names; export it with tabs")
 
-    def _refuse_several_batteries(self) -> None:
+    def _choose_battery(self) -> bool:
+        """Whether rows of several batteries are mixed, and only the chosen one's are to be kept."""
         for column in self.header.having(Role.BATTERY):
-            labels = set(map(str.strip, self.head[column])) - {""}
+            labels = sorted(set(map(str.strip, self.head[column])) - {"", _GARBLED})
             if 1 < len(labels) <= len(self.head.row_numbers) / 2:  # some cyclers number their rows here
-                raise InputError(
-                    f"{column} shows rows of {len(labels)} channels or cells; export one at a time, or give "
-                    "each cell of a pack its own voltage column"
-                )
+                if self._options.pack not in labels:
+                    raise AmbiguityError(
+                        f"{column} shows rows of {len(labels)} channels or cells, such as {labels[0][:40]!r} "
+                        f"and {labels[1][:40]!r}; choose one with --pack",
+                        pack=labels[0],
+                    )
+                self._chosen = column.index, self._options.pack
+                return True
+        return False
 
     def _block(self, rows: list[Row], first_number: int) -> Block:
         numbers: list[int] = []
         kept: list[Row] = []
-        usual_width, indent = self._width, self.header.indent
+        usual_width, indent, judged = self._width, self.header.indent, set()
         for number, row in enumerate(rows, first_number):
             if len(row) < 2 or (indent and any(map(str.strip, row[:indent]))):
                 continue
             if not row[0][:1].isdigit() and self._is_not_data(row, number):
                 continue
             width = len(row)
-            if width != self._width:
+            if width == self._width:
+                self._sound_row = row
+            else:
+                if width not in judged and self._overflows(row):
+                    judged.add(width)
+                    self._judge_overflow([other for other in rows if len(other) == width])
                 row = self._fit(row, is_cut_off=width < usual_width and row is rows[-1])
             usual_width = min(width, self._width)
+            if self._chosen and row[self._chosen[0]].strip() != self._chosen[1]:
+                continue
             numbers.append(number)
             kept.append(row)
         return Block(numbers, list(zip(*kept, strict=True)) or [()] * self._width)
+
+    def _judge_overflow(self, rows: list[Row]) -> None:
+        if are_appended(rows, self._width, self._sound_row, self.header.table.separator):
+            self._appended_widths.add(len(rows[0]))
 
     def _fit(self, row: Row, is_cut_off: bool) -> Row:
         if self._overflows(row):  # two lines run together: no field is sure to be in its column

@@ -12,6 +12,7 @@ from bms_service.lab.logs.log import Floats, Log
 from bms_service.lab.logs.quantities import typical
 from bms_service.lab.logs.time_column import TimeColumn
 
+_MOST_ROWS_IN_A_TICK = 1000
 _LOOK_AHEAD = 5  # a clock that stays behind for this many more rows has been set back
 
 
@@ -48,6 +49,28 @@ class Unroller:
         changes = [a != b for a, b in zip([self._before_step, *steps], steps, strict=False)]
         self._before_step = steps[-1]
         return changes
+
+
+def _spread_rows(rows: Log, stamp_s: float) -> Log:
+    starts = np.flatnonzero(np.diff(rows.time_s, prepend=np.nan) != 0)
+    counts = np.diff(starts, append=len(rows))
+    shares = (np.arange(len(rows)) - starts.repeat(counts)) / counts.repeat(counts)
+    return replace(rows, time_s=rows.time_s + stamp_s * shares)
+
+
+def spread(chunks: Iterable[Log], stamp_s: float) -> Iterator[Log]:
+    """Rows that come faster than their clock ticks are laid evenly over the tick."""
+    held = None
+    for chunk in chunks:
+        rows = Log.join([held, chunk]) if held else chunk
+        earlier = np.flatnonzero(rows.time_s != rows.time_s[-1])
+        count = min(int(earlier[-1]) + 1, len(rows)) if len(earlier) else 0
+        count = count if len(rows) - count < _MOST_ROWS_IN_A_TICK else len(rows)
+        held = rows[count:]
+        if count:
+            yield _spread_rows(rows[:count], stamp_s)
+    if held:
+        yield _spread_rows(held, stamp_s)
 
 
 class _Straightener:

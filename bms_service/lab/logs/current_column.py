@@ -7,10 +7,11 @@ import numpy as np
 
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Block, Body
-from bms_service.lab.logs.header import Column
+from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
-from bms_service.lab.logs.quantities import Quantity, named, only_one, quantity, typical
+from bms_service.lab.logs.quantities import Quantity, known_unit, named, only_one, quantity, typical
+from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.time_column import TimeColumn
 from bms_service.lab.logs.vocabulary import Role, direction_of
 
@@ -99,6 +100,14 @@ def _counter_ratio(body: Body, time_s: Floats, current_a: Floats) -> tuple[Colum
     return None
 
 
+def _units_for(ratio: float, time: TimeColumn, current: CurrentColumn) -> dict[str, str]:
+    """The unit that would bring our count of charge nearest to the log's own."""
+    choices = {} if current.main.is_stated else {1e-3: {"current_unit": "mA"}}
+    if not time.is_sure_of_unit:
+        choices = {known_unit(u, "time").scale: {"time_unit": u} for u in ("ms", "min", "h")} | choices
+    return choices[min(choices, key=lambda scale: abs(math.log(scale / ratio)))]
+
+
 def check_unstated_units(
     body: Body, time: TimeColumn, current: CurrentColumn, is_in_millivolts: bool
 ) -> None:
@@ -108,13 +117,16 @@ def check_unstated_units(
     current_a = current.read(body.head)
     if counted := _counter_ratio(body, time.read(body.head), current_a):
         if not 0.1 < counted[1] < 10:
-            raise InputError(
+            raise AmbiguityError(
                 f"{counted[0]} counts {counted[1]:.3g} times the charge that seconds and amperes would give; "
-                "pass --time-unit and --current-unit"
+                "pass --time-unit and --current-unit",
+                **_units_for(counted[1], time, current),
             )
     elif not current.main.is_stated:
         peak = np.abs(np.nan_to_num(current_a)).max()
         if peak >= _MOST_AMPERES_WITHOUT_A_UNIT or is_in_millivolts:
-            raise InputError(
-                f"{current.main.column} has no unit, and {peak:g} may be A or mA; pass --current-unit"
+            is_whole = not (np.nan_to_num(current_a) % 1).any()
+            raise AmbiguityError(
+                f"{current.main.column} has no unit, and {peak:g} may be A or mA; pass --current-unit",
+                current_unit="mA" if is_whole and peak >= _MOST_AMPERES_WITHOUT_A_UNIT else "A",
             )

@@ -2,38 +2,29 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from bms_service.errors import InputError
+from bms_service.lab.logs.column import Column, columns_named
+from bms_service.lab.logs.devices import Choice, choose_device
 from bms_service.lab.logs.options import LogOptions
+from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import (
     CURRENT_ROLES,
     TIME_ROLES,
     VOLTAGE_ROLES,
-    Meaning,
     Role,
-    meaning_of,
 )
-from bms_service.lab.tables.headings import Heading, parse_heading
+from bms_service.lab.tables.headings import parse_heading
 from bms_service.lab.tables.numbers import looks_numeric
 from bms_service.lab.tables.table import Row, Table
 from bms_service.lab.tables.units import fold, unit_named
 
 MAX_TITLE_ROWS = 5000
-RECORDING_VERSION = 1
+RECORDING_VERSION = 2
+_VRM_DEVICE = re.compile(r".+ \[\d+\]")
 _ROWS_OF_A_REAL_TABLE = 20  # fewer, with another header below, are a summary among the titles
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    name: str
-    heading: Heading
-    meaning: Meaning | None
-
-    def __str__(self) -> str:
-        return repr(self.name[:60]) if self.name else f"column {self.index + 1}"
 
 
 @dataclass(frozen=True)
@@ -44,27 +35,40 @@ class Header:
     units: Row
     indent: int = 0
     """Neware nests records under steps and cycles. A record leaves this many fields blank."""
+    options: LogOptions = field(default_factory=LogOptions)
+    recording_version: int | None = None
 
     @cached_property
+    def choice(self) -> Choice:
+        columns, options = columns_named(self.names, self.units), self.options
+        current = _find(columns, options.current_column) if options.current_column else None
+        return choose_device(columns, self._has_numbers, options.pack, current)
+
+    @property
     def columns(self) -> list[Column]:
-        units = self.units + [""] * len(self.names)
-        headings = [parse_heading(name, unit) for name, unit in zip(self.names, units, strict=False)]
-        return [Column(i, self.names[i].strip(), h, meaning_of(h)) for i, h in enumerate(headings)]
+        return self.choice.columns
+
+    @property
+    def first_rows(self) -> list[Row]:
+        return self.table.head[self.first_data_row :]
+
+    def _has_numbers(self, column: Column) -> bool:
+        """A logger keeps columns for packs that are not fitted."""
+        rows = self.first_rows
+        return not rows or any(len(row) > column.index and looks_numeric(row[column.index]) for row in rows)
 
     def having(self, *roles: Role) -> list[Column]:
         return [column for column in self.columns if column.meaning and column.meaning.role in roles]
 
     def find(self, wanted: str) -> Column | None:
-        """By its name, by its name without the unit, or by its number."""
-        bare = parse_heading(wanted)
-        for found in (
-            [column for column in self.columns if fold(column.name) == fold(wanted)],
-            [column for column in self.columns if bare.key and column.heading[:2] == bare[:2]],
-            [column for column in self.columns if str(column.index + 1) == wanted],
-        ):
-            if len(found) == 1:
-                return found[0]
-        return None
+        return _find(self.columns, wanted)
+
+    def flag_for(self, column: Column) -> str:
+        """What a flag must say to name this column."""
+        is_unique = [fold(name) for name in self.names].count(fold(column.name)) == 1
+        return (
+            column.name if is_unique and column.name and column.name.isprintable() else str(column.index + 1)
+        )
 
     def lacks(self, options: LogOptions) -> list[str]:
         """Which of time, current and voltage it has no column for."""
@@ -97,6 +101,19 @@ class Header:
         return ", ".join(named[:30]) + (", ..." if len(named) > 30 else "")
 
 
+def _find(columns: Sequence[Column], wanted: str) -> Column | None:
+    """By its name, by its name without the unit, or by its number."""
+    bare = parse_heading(wanted)
+    for found in (
+        [column for column in columns if fold(column.name) == fold(wanted)],
+        [column for column in columns if bare.key and parse_heading(column.name)[:2] == bare[:2]],
+        [column for column in columns if str(column.index + 1) == wanted],
+    ):
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
 def _numbers_in(row: Row) -> int:
     return sum(map(looks_numeric, row))
 
@@ -116,9 +133,21 @@ def _is_units(row: Row) -> bool:
 
 
 def could_name_columns(row: Row) -> bool:
-    if len(row) < 3:
-        return False
+    if len(row) < 3:  # one series beside its time, which another file may complete
+        return len(row) == 2 and not _numbers_in(row) and columns_named(row, [])[0].role in TIME_ROLES
     return fold(row[0]) == "x-axis" or (_numbers_in(row) <= len(row) // 3 and _filled(row) >= 3)
+
+
+def _under_devices(devices: Row, names: Row) -> Row | None:
+    """Victron's VRM names each column's device in a row above, and the time zone in the time's place."""
+    if len(devices) != len(names) or sum(bool(_VRM_DEVICE.fullmatch(d.strip())) for d in devices) < max(
+        len(names) / 2, 2
+    ):
+        return None
+    return [
+        "timestamp",
+        *(f"{device.strip()} {name.strip()}" for device, name in zip(devices[1:], names[1:], strict=True)),
+    ]
 
 
 def _headers_in(table: Table) -> Iterator[Header]:
@@ -133,6 +162,9 @@ def _headers_in(table: Table) -> Iterator[Header]:
         below = next((i for i in range(at + 1, min(at + 4, len(rows))) if _filled(rows[i])), None)
         units = rows[below] if below and _is_units(rows[below]) else []
         above = rows[at - 1] if at else []
+        if names := _under_devices(above, row):
+            yield Header(table, (below if below and units else at) + 1, names, units)
+            return
         nested = _filled(above) and _indent(above) == _indent(row) - 1 and could_name_columns(above)
         nested = nested and fold(above[_indent(above)]).startswith(("step", "工步"))
         yield Header(table, (below if below and units else at) + 1, row, units, _indent(row) if nested else 0)
@@ -147,7 +179,7 @@ def _nameless(table: Table) -> Header | None:
 
 
 def _best_in(table: Table, options: LogOptions) -> Header | None:
-    headers = list(_headers_in(table))
+    headers = [replace(header, options=options) for header in _headers_in(table)]
     whole = [header for header in headers if not header.lacks(options)]
     whole = [header for header in whole if header.has_rows] or whole
     for header, following in zip(whole, [*whole[1:], None], strict=False):
@@ -160,17 +192,27 @@ def _best_in(table: Table, options: LogOptions) -> Header | None:
     return min(partial or headers, key=lambda header: len(header.lacks(options)), default=None)
 
 
-def _refuse_newer_recording(header: Header) -> None:
+def _recording_version(header: Header) -> int | None:
     for row in header.table.head[: header.first_data_row]:
-        version = re.match(r"# *bms-service recording\W+version (\d{1,9})", " ".join(row))
-        if version and int(version[1]) > RECORDING_VERSION:
-            raise InputError(
-                f"it is a recording of version {version[1]}, and this release reads up to version "
-                f"{RECORDING_VERSION}; upgrade bms-service"
-            )
+        if version := re.match(r"# *bms-service recording\W+version (\d{1,9})", " ".join(row)):
+            if int(version[1]) > RECORDING_VERSION:
+                raise InputError(
+                    f"it is a recording of version {version[1]}, and this release reads up to version "
+                    f"{RECORDING_VERSION}; upgrade bms-service"
+                )
+            return int(version[1])
+    return None
 
 
-def _explain(header: Header | None, options: LogOptions) -> str:
+def ask_which_pack(header: Header) -> None:
+    if packs := header.choice.packs:
+        listing = ", ".join(map(repr, packs))
+        raise AmbiguityError(
+            f"it has the batteries {listing} side by side; choose one with --pack", pack=packs[0]
+        )
+
+
+def explain_lack(header: Header | None, options: LogOptions) -> str:
     if header is None:
         return f"no table of time, current and voltage starts in its first {MAX_TITLE_ROWS:,} rows"
     what = header.lacks(options)[0]
@@ -182,20 +224,24 @@ def _explain(header: Header | None, options: LogOptions) -> str:
     for name in given.get(what, options.voltage_columns):
         if name and not header.find(name):
             return f"--{what}-column {name!r} names no single column; choose from {header.listing()}"
+    if what != "time" and len(header.names) < 3:
+        return f"found no {what} column among {header.listing()}; export the battery's {what} too"
     shunt = " (and --shunt-ohm, if it is the voltage across a shunt)" if what == "current" else ""
     return f"found no {what} column among {header.listing()}; name it with --{what}-column{shunt}"
 
 
-def find_headers(tables: Sequence[Table], options: LogOptions) -> list[Header]:
-    """The header of a text, or that of each sheet that holds a log."""
+def find_headers(tables: Sequence[Table], options: LogOptions, may_be_part: bool = False) -> list[Header]:
+    """The header of a text, or that of each sheet that holds a log. A part needs only a time."""
     found: list[Header] = []
     for table in tables:
         if header := _best_in(table, options):
-            _refuse_newer_recording(header)
-            found.append(header)
+            found.append(replace(header, recording_version=_recording_version(header)))
             if table.sheet is None and header.has_rows and not header.lacks(options):
                 break
     found = [header for header in found if header.has_rows] or found
     if whole := [header for header in found if not header.lacks(options)]:
         return whole
-    raise InputError(_explain(min(found, key=lambda h: len(h.lacks(options)), default=None), options))
+    best = min(found, key=lambda header: len(header.lacks(options)), default=None)
+    if best and may_be_part and "time" not in best.lacks(options):
+        return [best]
+    raise InputError(explain_lack(best, options))

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+_UNKNOWN = {"f": np.nan, "b": False, "O": ""}
+
 
 @dataclass(frozen=True)
 class Log:
@@ -26,6 +28,14 @@ class Log:
     """What the reader took for each column and the sign, and what it left out. Empty in a chunk."""
     interrupted: NDArray[np.bool_] | None = None
     """True where nothing is known of the time since the row before."""
+    pack_voltage_v: Floats | None = None
+    """Only beside the cells' own."""
+    board_soc: Floats | None = None
+    """The board's own estimate, as a fraction."""
+    charge_allowed_a: Floats | None = None
+    discharge_allowed_a: Floats | None = None
+    board_alarms: NDArray[np.object_] | None = None
+    """Each row's phrases, joined by `|`."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -39,8 +49,16 @@ class Log:
 
     @staticmethod
     def join(chunks: Sequence["Log"], notes: Sequence[str] = ()) -> "Log":
-        names = chunks[0]._columns()
+        """A column that only some chunks have is unknown in the others."""
+        parts = [chunk._columns() for chunk in chunks]
+        kinds = {name: column.dtype.kind for part in parts for name, column in part.items()}
         columns: dict[str, Any] = {
-            name: np.concatenate([getattr(chunk, name) for chunk in chunks]) for name in names
+            name: np.concatenate(
+                [
+                    part[name] if name in part else np.full(len(part["time_s"]), _UNKNOWN[kind])
+                    for part in parts
+                ]
+            )
+            for name, kind in kinds.items()
         }
         return Log(**columns, notes=tuple(notes))

@@ -27,5 +27,7 @@ class LogOptions:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
+    date_format: str | None = None
+    pack: str | None = None
     series: int = 1
     """How many cells a lone voltage column spans. It is divided by this, to give one average cell."""

@@ -7,12 +7,15 @@ import numpy as np
 
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Block, Body
-from bms_service.lab.logs.header import Column, Header
+from bms_service.lab.logs.column import Column
+from bms_service.lab.logs.header import Header
 from bms_service.lab.logs.log import Floats
+from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.tables.numbers import NumberFormat, unit_beside
 from bms_service.lab.tables.units import Unit, symbols_of, unit_named
 
 _USUAL_UNITS = {"time": "s", "current": "A", "voltage": "V", "temperature": "C", "share": "1", "charge": "Ah"}
+_FLAGGED_KINDS = ("time", "current", "voltage", "temperature")
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,9 @@ def quantity(body: Body, column: Column, kind: str, flag: str | None = None) -> 
     strange = column.heading.strange_unit if unit is None else unit.symbol * (unit.quantity != kind)
     if strange:
         remedy = "--shunt-ohm or " if kind == "current" and unit and unit.quantity == "voltage" else ""
-        raise InputError(
-            f"{column} is in {strange!r}, which is no unit of {kind}; pass {remedy}--{kind}-unit"
+        raise AmbiguityError(
+            f"{column} is in {strange!r}, which is no unit of {kind}; pass {remedy}--{kind}-unit",
+            **({f"{kind}_unit": _USUAL_UNITS[kind]} if not unit and kind in _FLAGGED_KINDS else {}),
         )
     number_format = NumberFormat(body.mark_of(column), unit or known_unit(_USUAL_UNITS[kind], kind))
     return Quantity(column, number_format, unit is not None)
@@ -86,9 +90,14 @@ def only_one(body: Body, columns: Sequence[Column], kind: str, flag: str | None)
     for other in others:
         if not np.allclose(first.read(body.head), other.read(body.head), 1e-3, 1e-3, equal_nan=True):
             hint = "; an oscilloscope's current also needs --current-column" * (kind == "voltage")
-            raise InputError(
-                f"both {first.column} and {other.column} could be the {kind}; choose with --{kind}-column, "
-                f"by name or number{hint if first.column.heading.key.startswith('ch') else ''}"
+            chosen = body.header.flag_for(first.column)
+            both = f"both {first.column} and {other.column}"
+            if first.column.name == other.column.name:
+                both = f"columns {first.column.index + 1} and {other.column.index + 1}, both {first.column},"
+            raise AmbiguityError(
+                f"{both} could be the {kind}; choose with --{kind}-column, "
+                f"by name or number{hint if first.column.heading.key.startswith('ch') else ''}",
+                **({"voltage_columns": (chosen,)} if kind == "voltage" else {"current_column": chosen}),
             )
     return first
 
@@ -102,6 +111,7 @@ def named(header: Header, name: str, kind: str) -> Column:
 
 def listed(quantities: Sequence[Quantity]) -> str:
     first, last = quantities[0], quantities[-1]
+    unit_note = " and ".join(dict.fromkeys(each.unit_note for each in quantities))
     if len(quantities) <= 3:
-        return ", ".join(str(each.column) for each in quantities) + f" {first.unit_note}"
-    return f"{first.column} to {last.column} {first.unit_note}"
+        return ", ".join(str(each.column) for each in quantities) + f" {unit_note}"
+    return f"{first.column} to {last.column} {unit_note}"

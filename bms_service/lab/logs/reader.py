@@ -1,201 +1,179 @@
-"""Opens a log: works out its layout once, then streams its rows."""
+"""Opens a log of one file or several: works out its layout once, then streams its rows."""
 
-from collections import Counter
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bms_service.errors import InputError
-from bms_service.lab.logs.body import Block, Body
-from bms_service.lab.logs.clock import Unroller, rising
-from bms_service.lab.logs.current_column import check_unstated_units, find_current
-from bms_service.lab.logs.header import Column, find_headers
-from bms_service.lab.logs.log import Floats, Log
+from bms_service.lab.logs.clock import Unroller, rising, spread
+from bms_service.lab.logs.layout import Tally
+from bms_service.lab.logs.log import Log
 from bms_service.lab.logs.options import LogOptions
-from bms_service.lab.logs.quantities import listed, mean_of_known, median_of_known, typical
-from bms_service.lab.logs.sensor_columns import (
-    POSSIBLE_TEMPERATURES_C,
-    find_reference,
-    find_temperatures,
-    find_voltages,
-)
-from bms_service.lab.logs.sheets import choose_sheets
+from bms_service.lab.logs.quantities import typical
+from bms_service.lab.logs.questions import asking_once
 from bms_service.lab.logs.sign import Trace, find_sign
-from bms_service.lab.logs.time_column import find_time, refuse_still_or_falling
-from bms_service.lab.logs.vocabulary import Role
+from bms_service.lab.logs.sources import Source, name_of, open_sources
 from bms_service.lab.tables.files import naming
-from bms_service.lab.tables.opening import open_tables
 
-_FINDINGS = {
+Paths = Path | str | Sequence[Path]
+
+_LEFT_OUT = {
     "incomplete": "rows left out for lack of a time or a current",
     "repeated": "rows left out because their time repeats",
     "stray": "rows left out because their time is out of order",
+}
+_FINDINGS = _LEFT_OUT | {
+    "overlap": "rows left out because an earlier file covers their time",
     "set back": "times that the clock was set back, after which time is carried on",
 }
-_FORMAT_DEFINES_SIGN = ("current_ampere", "current / a")
+
+
+def is_most(lost_rows: int, all_rows: int) -> bool:
+    """Whether so many rows were lost that a result from the rest would mislead."""
+    return lost_rows > max(all_rows / 2, 10)
 
 
 class LogStream:
     """Iterating gives chunks whose time rises and whose current is known. It can be iterated again."""
 
-    def __init__(self, path: Path, options: LogOptions) -> None:
-        self.path = path
-        headers = find_headers(open_tables(path, options.encoding, options.sheet), options)
-        headers = choose_sheets(headers, options) if len(headers) > 1 else headers
-        self._body = body = Body(headers, options)
-        if not body.head.row_numbers:
-            raise InputError("it has a header but no rows; export it again")
-        self._time = find_time(body, options)
-        self._current = find_current(body, options)
-        self._voltages = find_voltages(body, self._current.main.column, options)
-        self._temperatures = find_temperatures(body, self._time.column, options)
-        self._reference = find_reference(body)
-        self._refuse_unreadable_columns()
-        refuse_still_or_falling(body, self._time)
-        check_unstated_units(body, self._time, self._current, self._voltages[0].format.unit.scale < 1)
-        is_defined = self._current.main.column.name.casefold() in _FORMAT_DEFINES_SIGN
-        self._sign = find_sign(map(self._trace, body.blocks()), options.sign, is_defined)
+    def __init__(self, paths: Sequence[Path], options: LogOptions) -> None:
+        self.name = name_of(paths)
+        self._sources = sources = open_sources(paths, options)
+        layouts = list(dict.fromkeys(source.layout for source in sources))
+        self._widest = widest = max(layouts, key=lambda layout: layout.cell_count)
+        self.cell_count = widest.cell_count
+        self._series = options.series if self.cell_count == 1 else self.cell_count
+        for source in sources:
+            if source.layout.cell_count not in (1, self.cell_count):
+                raise InputError(
+                    f"{source.name} has {source.layout.cell_count} cell columns, and another file "
+                    f"{self.cell_count}; give the files of one battery"
+                )
+        with naming(self.name):
+            is_defined = all(layout.defines_sign for layout in layouts)
+            self._sign = find_sign(self._traces(), options.sign, is_defined)
+        self.has_reference = any(layout.reference for layout in layouts)
 
-        self.cell_count = len(self._voltages)
-        self._cells_in_column = options.series if self.cell_count == 1 else 1
-        sheets = ", ".join(repr(header.table.sheet) for header in headers if header.table.sheet)
-        self.notes = [f"sheet: {sheets}"] * bool(sheets) + self._describe()
+        sheets = ", ".join(repr(header.table.sheet) for header in sources[0].headers if header.table.sheet)
+        order = "by their dates" if sources[0].is_dated else "one after another"
+        files = f"files: {len(sources)}, {order}, from {sources[0].name} to {sources[-1].name}"
+        self.notes = [files] * (len(sources) > 1) + [f"sheet: {sheets}"] * bool(sheets)
         """What was taken for each column and for the sign, one line each."""
-        self._tally: Counter[str] = Counter()
-        self._first_unreadable = ""
-
-    @property
-    def has_reference(self) -> bool:
-        return self._reference is not None
+        described = (line for layout in layouts for line in layout.describe(self._sign, self._series))
+        self.notes += dict.fromkeys(described)
+        self.progress = 0.0
+        """The share of the log that the latest pass has read."""
+        self._tally = Tally()
 
     @property
     def usual_cell_voltage_v(self) -> float:
         """Over the first rows, or NaN."""
-        voltages_v = self._read_voltages(self._body.head)
-        return typical(voltages_v[voltages_v != 0]) / self._cells_in_column
-
-    @property
-    def progress(self) -> float:
-        """The share of the file that the latest pass has read."""
-        return self._body.progress
+        voltages_v = self._widest.read_voltages(self._widest.body.head)
+        return typical(voltages_v[voltages_v != 0]) / (self._series if self.cell_count == 1 else 1)
 
     @property
     def findings(self) -> list[str]:
         """What the latest pass has left out or mended so far."""
-        lines = [f"{text}: {self._tally[cause]:,}" for cause, text in _FINDINGS.items() if self._tally[cause]]
-        if count := self._tally["unreadable"]:
-            lines.append(f"values taken as missing: {count:,}, the first being {self._first_unreadable}")
+        counts = self._tally.counts
+        lines = [f"{text}: {counts[cause]:,}" for cause, text in _FINDINGS.items() if counts[cause]]
+        if count := counts["unreadable"]:
+            lines.append(
+                f"values taken as missing: {count:,}, the first being {self._tally.first_unreadable}"
+            )
         return lines
 
     def __iter__(self) -> Iterator[Log]:
-        self._tally = Counter()
-        return rising(self._chunks(), self._tally)
+        kept = 0
+        for chunk in rising(self.every_row(), self._tally.counts):
+            kept += len(chunk)
+            yield chunk
+        lost = sum(self._tally.counts[cause] for cause in _LEFT_OUT)
+        if is_most(lost, lost + kept):
+            raise InputError(
+                f"{self.name}: most rows are of no use ({'; '.join(self.findings)}); check the export"
+            )
 
     def every_row(self) -> Iterator[Log]:
         """Chunks that leave no row out: a time may be missing or out of order, and a current missing."""
-        self._tally = Counter()
+        self._tally = Tally()
         return self._chunks()
 
+    def _traces(self) -> Iterator[Trace]:
+        for source in self._sources:
+            yield from map(source.layout.trace, source.layout.body.blocks(source.headers))
+
     def _chunks(self) -> Iterator[Log]:
-        unroller = Unroller(self._time)
-        with naming(self.path):
-            for block in self._body.blocks():
-                if len(chunk := self._decode(block, unroller.read(block))):
+        end_s = -math.inf
+        for done, source in enumerate(self._sources):
+            with naming(source.name):
+                chunks = self._decoded(source, done)
+                if source.layout.shared_stamp_s:
+                    chunks = spread(chunks, source.layout.shared_stamp_s)
+                if done:
+                    chunks = (
+                        self._past(chunks, end_s) if source.is_dated else _laid_after(chunks, end_s, source)
+                    )
+                for chunk in chunks:
+                    known_s = chunk.time_s[np.isfinite(chunk.time_s)]
+                    end_s = float(known_s[-1]) if len(known_s) else end_s
                     yield chunk
 
-    def _decode(self, block: Block, time_s: Floats) -> Log:
-        current_a = self._sign.apply(self._current.read(block), self._current.directions(block))
-        voltages_v = self._read_voltages(block)
-        has_time, has_current = np.isfinite(time_s), np.isfinite(current_a)
-        has_voltage = np.isfinite(voltages_v).any(axis=1)
-        is_data = has_time | (has_current & has_voltage) | block.garbled  # the rest are footers
-        self._count_unreadable(block, self._time.column, is_data & ~has_time)
-        self._count_unreadable(block, self._current.main.column, is_data & ~has_current)
-        for voltage, missing in zip(self._voltages, np.isnan(voltages_v).T, strict=True):
-            self._count_unreadable(block, voltage.column, is_data & missing)
-        interrupted = np.zeros(len(time_s), bool)
-        for column in self._body.header.having(Role.INTERRUPTED):
-            interrupted |= [text.strip().lower() in ("1", "1.0", "true") for text in block[column]]
-        return Log(
-            time_s,
-            current_a,
-            voltages_v / self._cells_in_column,
-            self._read_temperature(block),
-            self._reference.read(block) if self._reference else None,
-            interrupted=interrupted,
-        )[is_data]
+    def _decoded(self, source: Source, done: int) -> Iterator[Log]:
+        layout, unroller = source.layout, Unroller(source.layout.time)
+        for block in layout.body.blocks(source.headers):
+            self.progress = (done + layout.body.progress) / len(self._sources)
+            chunk = layout.decode(block, unroller.read(block), self._sign, self._tally)
+            if layout.cell_count == 1:
+                average_v = chunk.cell_voltages_v / self._series
+                chunk = replace(chunk, cell_voltages_v=average_v.repeat(self.cell_count, axis=1))
+            if len(chunk):
+                yield chunk
 
-    def _read_voltages(self, block: Block) -> Floats:
-        return np.column_stack([voltage.read(block) for voltage in self._voltages])
-
-    def _read_temperature(self, block: Block) -> Floats | None:
-        if not self._temperatures:
-            return None
-        sensors_c = np.column_stack([sensor.read(block) for sensor in self._temperatures])
-        low_c, high_c = POSSIBLE_TEMPERATURES_C
-        return median_of_known(np.where((low_c < sensors_c) & (sensors_c < high_c), sensors_c, np.nan))
-
-    def _trace(self, block: Block) -> Trace:
-        voltage_v = mean_of_known(self._read_voltages(block))
-        return Trace(
-            self._time.read(block), self._current.read(block), voltage_v, self._current.directions(block)
-        )
-
-    def _count_unreadable(self, block: Block, column: Column, missing: NDArray[np.bool_]) -> None:
-        for at in np.flatnonzero(missing).tolist():
-            if text := block[column][at].strip():
-                if not self._tally["unreadable"]:
-                    self._first_unreadable = f"{text[:40]!r} under {column} in row {block.row_numbers[at]}"
-                self._tally["unreadable"] += 1
-
-    def _refuse_unreadable_columns(self) -> None:
-        head = self._body.head
-        for kind, column, values in (
-            ("time", self._time.column, self._time.read(head)),
-            ("current", self._current.main.column, self._current.read(head)),
-            ("voltage", self._voltages[0].column, mean_of_known(self._read_voltages(head))),
-        ):
-            bad = [
-                at
-                for at in np.flatnonzero(np.isnan(values)).tolist()
-                if any(map(str.isdigit, head[column][at]))
-            ]
-            if len(bad) > max(len(values) / 4, 3) or (np.isnan(values).all() and kind != "voltage"):
-                at = bad[0] if bad else 0
-                raise InputError(
-                    f"cannot read {head[column][at][:40]!r} under {column} in row {head.row_numbers[at]} "
-                    f"as a {kind}, nor many like it; mend it, or choose another with --{kind}-column"
-                )
-
-    def _describe(self) -> list[str]:
-        voltage = listed(self._voltages)
-        if self.cell_count > 1:
-            voltage += f", {self.cell_count} cells"
-        elif self._cells_in_column > 1:
-            voltage += f", across {self._cells_in_column} cells"
-        temperature = listed(self._temperatures) if self._temperatures else "none"
-        if len(self._temperatures) > 1:
-            temperature += ", their median"
-        head_c = self._read_temperature(self._body.head)
-        if head_c is not None and not head_c.any():
-            temperature += "; it reads 0, so if no sensor was fitted, pass --temperature-column none"
-        lines = [f"time: {self._time.note}", f"current: {self._current.note}", f"sign: {self._sign.note}"]
-        lines += [f"voltage: {voltage}", f"temperature: {temperature}"]
-        return lines + ([f"reference SOC: {self._reference.column}"] if self._reference else [])
+    def _past(self, chunks: Iterator[Log], end_s: float) -> Iterator[Log]:
+        """Exports often overlap."""
+        is_past, covered = False, 0
+        for chunk in chunks:
+            later = np.flatnonzero(chunk.time_s > end_s)
+            first = 0 if is_past else int(later[0]) if len(later) else len(chunk)
+            is_past, covered = first < len(chunk), covered + first
+            if is_past:
+                yield chunk[first:]
+        self._tally.counts["overlap"] += covered
+        if covered and not is_past:
+            raise InputError("another file covers all of its time; leave it out, or give one battery's files")
 
 
-def open_log(path: Path | str, options: LogOptions | None = None) -> LogStream:
+def _laid_after(chunks: Iterator[Log], end_s: float, source: Source) -> Iterator[Log]:
+    """A file whose clock starts again follows the one before: on the next day, if it has a time of day."""
+    shift_s = math.nan
+    for chunk in chunks:
+        known = np.flatnonzero(np.isfinite(chunk.time_s))
+        if math.isnan(shift_s) and len(known):
+            behind_s, period_s = end_s - chunk.time_s[known[0]], source.layout.time.wraps_at_s
+            if behind_s < 0:
+                shift_s = 0.0
+            elif period_s:
+                shift_s = period_s * math.ceil(behind_s / period_s)
+            else:
+                shift_s = behind_s + np.nan_to_num(abs(typical(np.diff(chunk.time_s))), nan=1.0)
+                assert chunk.interrupted is not None
+                chunk.interrupted[known[0]] = True
+        yield replace(chunk, time_s=chunk.time_s + shift_s)
+
+
+def open_log(paths: Paths, options: LogOptions | None = None) -> LogStream:
     """Work out the log's layout, ready to stream it in bounded memory."""
-    with naming(Path(path)):
-        return LogStream(Path(path), options or LogOptions())
+    files = [Path(paths)] if isinstance(paths, str | Path) else paths
+    return asking_once(lambda tried: LogStream(files, tried), options or LogOptions())
 
 
-def read_log(path: Path | str, options: LogOptions | None = None) -> Log:
+def read_log(paths: Paths, options: LogOptions | None = None) -> Log:
     """The whole log, in memory."""
-    stream = open_log(path, options)
+    stream = open_log(paths, options)
     chunks = list(stream)
     if not chunks:
-        raise InputError(f"{path}: no row has both a time and a current; check the export")
+        raise InputError(f"{stream.name}: no row has both a time and a current; check the export")
     return Log.join(chunks, stream.notes + stream.findings)

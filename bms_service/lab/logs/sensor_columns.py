@@ -6,9 +6,10 @@ import numpy as np
 
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Body
-from bms_service.lab.logs.header import Column
+from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, best_ranked, named, only_one, quantity, typical
+from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import Role
 
 POSSIBLE_TEMPERATURES_C = (-80.0, 200.0)  # outside, a value marks a missing sensor
@@ -17,25 +18,32 @@ _MOST_CELL_VOLTS = 100
 
 
 def _in_volts(body: Body, voltage: Quantity, most_v: float, options: LogOptions) -> Quantity:
-    size = typical(voltage.read(body.head))
+    size = typical(np.abs(voltage.read(body.head)))
     if not voltage.is_stated and size > min(most_v, 1000):
         return voltage.taken_as("mV")
     if not options.voltage_unit and (size > most_v or (0 < size < 0.02 and voltage.format.unit.scale < 1)):
-        raise InputError(f"{voltage} gives {size:g} V, which is no battery's voltage; pass --voltage-unit")
+        raise AmbiguityError(
+            f"{voltage} gives {size:g} V, which is no battery's voltage; pass --voltage-unit",
+            voltage_unit="mV" if size > most_v else "V",
+        )
     return voltage
 
 
 def _cells(body: Body, columns: Sequence[Column], options: LogOptions) -> list[Quantity]:
     ordered = sorted(best_ranked(columns), key=lambda column: column.heading.numbers)
     if len({column.heading.numbers for column in ordered}) < len(ordered):
-        raise InputError("two voltage columns have one cell's number; name each cell's with --voltage-column")
+        firsts = {column.heading.numbers: column for column in reversed(ordered)}
+        raise AmbiguityError(
+            "two voltage columns have one cell's number; name each cell's with --voltage-column",
+            voltage_columns=tuple(body.header.flag_for(firsts[numbers]) for numbers in sorted(firsts)),
+        )
     most_v = _MOST_CELL_VOLTS if len(ordered) > 1 else _MOST_PACK_VOLTS
     cells = [quantity(body, column, "voltage", options.voltage_unit) for column in ordered]
     return [_in_volts(body, cell, most_v, options) for cell in cells]
 
 
 def _cells_or_pack(body: Body, cells: list[Quantity], pack: Quantity | None) -> list[Quantity]:
-    sizes_v = np.array([typical(cell.read(body.head)) for cell in cells])
+    sizes_v = np.array([typical(np.abs(cell.read(body.head))) for cell in cells])
     alive = np.flatnonzero(sizes_v > 0.05)
     pack_v = typical(pack.read(body.head)) if pack else np.nan
     if pack and not len(alive):
@@ -52,20 +60,22 @@ def _cells_or_pack(body: Body, cells: list[Quantity], pack: Quantity | None) -> 
         return [pack]  # auxiliary inputs, such as a reference electrode
     if abs(count - 1) < 0.1:
         return fitted  # the lone column is their mean
-    raise InputError(
+    raise AmbiguityError(
         f"its {len(fitted)} cell columns do not add up to the {pack_v:.4g} V of {pack.column}; "
-        "name the columns to use with --voltage-column"
+        "name the columns to use with --voltage-column",
+        voltage_columns=(body.header.flag_for(pack.column),),
     )
 
 
-def find_voltages(body: Body, current: Column, options: LogOptions) -> list[Quantity]:
+def find_voltages(body: Body, current: Column, options: LogOptions) -> tuple[list[Quantity], Quantity | None]:
+    """The columns to estimate from, and the pack's own if it stands beside its cells'."""
     header, flag = body.header, options.voltage_unit
     if options.voltage_columns:
         chosen = [
             quantity(body, named(header, name, "voltage"), "voltage", flag)
             for name in options.voltage_columns
         ]
-        return [_in_volts(body, voltage, _MOST_PACK_VOLTS, options) for voltage in chosen]
+        return [_in_volts(body, voltage, _MOST_PACK_VOLTS, options) for voltage in chosen], None
     cell_columns = [column for column in header.having(Role.CELL_VOLTAGE) if column != current]
     lone = [column for column in header.having(Role.VOLTAGE) if column != current]
     if cell_columns:
@@ -76,8 +86,12 @@ def find_voltages(body: Body, current: Column, options: LogOptions) -> list[Quan
         raise InputError(f"found no voltage column among {header.listing()}; name it with --voltage-column")
     pack = _in_volts(body, only_one(body, lone, "voltage", flag), _MOST_PACK_VOLTS, options) if lone else None
     if pack and not cell_columns:
-        return [pack]
-    return _cells_or_pack(body, _cells(body, cell_columns, options), pack)
+        return [pack], None
+    cells = _cells_or_pack(body, _cells(body, cell_columns, options), pack)
+    is_sum = pack and typical(pack.read(body.head)) > 1.5 * np.nan_to_num(
+        abs(typical(cells[0].read(body.head)))
+    )
+    return cells, pack if is_sum and len(cells) > 1 else None
 
 
 def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Quantity]:

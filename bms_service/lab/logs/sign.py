@@ -10,6 +10,7 @@ import numpy as np
 from bms_service.errors import InputError
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import Sign
+from bms_service.lab.logs.questions import AmbiguityError
 
 _REAL_SHARE_OF_PEAK = 0.2
 _LONGEST_STEP_S = 1800
@@ -25,6 +26,7 @@ class Trace(NamedTuple):
     current_a: Floats
     voltage_v: Floats
     directions: Floats
+    board_soc: Floats | None = None
 
 
 class SignRule(NamedTuple):
@@ -103,6 +105,7 @@ class _Survey:
     def __init__(self, traces: Iterable[Trace]) -> None:
         self.as_written, self.by_states = _Response(), _Response()
         self.low_a = self.high_a = self.charging_a = self.discharging_a = 0.0
+        self.soc_for = self.soc_against = 0
         for trace in traces:
             self._add(trace)
             if (
@@ -116,12 +119,23 @@ class _Survey:
         known = np.isfinite(trace.time_s) & np.isfinite(trace.current_a) & (trace.voltage_v > 0)
         if not known.any():
             return
-        time_s, current_a, voltage_v, directions = (values[known] for values in trace)
+        time_s, current_a, voltage_v, directions = (values[known] for values in trace[:4])
         self.as_written.add(time_s, current_a, voltage_v)
         self.by_states.add(time_s, np.where(directions < 0, -current_a, current_a), voltage_v)
         self.low_a, self.high_a = min(self.low_a, current_a.min()), max(self.high_a, current_a.max())
         self.charging_a += current_a[directions > 0].sum()
         self.discharging_a += current_a[directions < 0].sum()
+        if trace.board_soc is not None:
+            is_real = np.abs(current_a[1:]) > _REAL_SHARE_OF_PEAK * self.as_written.peak_a
+            votes = (np.diff(trace.board_soc[known]) * current_a[1:])[is_real]
+            self.soc_for += int((votes > 0).sum())
+            self.soc_against += int((votes < 0).sum())
+
+    @property
+    def side_by_board(self) -> int:
+        """The board counts its own SOC from this current, and knows its own sign."""
+        lead = self.soc_for - self.soc_against
+        return int(np.sign(lead)) if abs(lead) >= 0.6 * (self.soc_for + self.soc_against) else 0
 
     @property
     def has_both_signs(self) -> bool:
@@ -131,6 +145,12 @@ class _Survey:
     def is_unsigned_beside_states(self) -> bool:
         """Positive on charge and on discharge alike. A sensor's offset at rest may still be negative."""
         return self.discharging_a > 0 and (self.charging_a > 0 or not self.has_both_signs)
+
+
+def _shown(side: int, witness: str) -> SignRule:
+    if side > 0:
+        return SignRule(f"positive current charges, as {witness}")
+    return SignRule(f"positive current discharges, as {witness}, so it is reversed", -1.0)
 
 
 def find_sign(traces: Iterable[Trace], given: Sign | None, is_defined: bool) -> SignRule:
@@ -158,15 +178,20 @@ def find_sign(traces: Iterable[Trace], given: Sign | None, is_defined: bool) -> 
         )
     said = int(np.sign(survey.charging_a - survey.discharging_a))
     if said * side < 0 and is_sure:
-        raise InputError(f"the voltage and the log's states disagree on the current's sign; {_SETTLE}")
-    if said < 0 or (side < 0 and is_sure):
-        witness = "the voltage shows" if side < 0 else "the log's states show"
-        return SignRule(f"positive current discharges, as {witness}, so it is reversed", -1.0)
-    if side > 0 or said > 0:
-        return SignRule(
-            f"positive current charges, as {'the voltage shows' if side > 0 else 'the states show'}"
+        raise AmbiguityError(
+            f"the voltage and the log's states disagree on the current's sign; {_SETTLE}",
+            sign="charge-positive" if side > 0 else "discharge-positive",
         )
+    if said < 0 or (side < 0 and is_sure):
+        return _shown(-1, "the voltage shows" if side < 0 else "the log's states show")
+    if side > 0 or said > 0:
+        return _shown(1, "the voltage shows" if side > 0 else "the states show")
+    if not is_defined and survey.side_by_board:
+        return _shown(survey.side_by_board, "the board's SOC shows")
     if side < 0 and not is_defined:
-        raise InputError(f"the voltage hints that positive current discharges, but too faintly; {_SETTLE}")
+        raise AmbiguityError(
+            f"the voltage hints that positive current discharges, but too faintly; {_SETTLE}",
+            sign="discharge-positive",
+        )
     doubt = "hints at the opposite" if side < 0 else "cannot confirm it"
     return SignRule(f"positive current is taken to charge; the voltage {doubt}, and --sign sets it")

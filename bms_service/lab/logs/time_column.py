@@ -10,10 +10,12 @@ import numpy as np
 from bms_service.errors import InputError
 from bms_service.lab.logs import times
 from bms_service.lab.logs.body import Block, Body
-from bms_service.lab.logs.header import Column
+from bms_service.lab.logs.column import Column
+from bms_service.lab.logs.date_formats import WHOLE_DATE, DateFormat, format_hidden_in
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, best_ranked, known_unit, named, quantity, typical
+from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import TIME_ROLES, Role
 from bms_service.lab.tables.numbers import NumberFormat, looks_numeric
 
@@ -36,10 +38,6 @@ class TimeColumn:
 def _mostly(test: Callable[[str], object], texts: Sequence[str]) -> bool:
     sample = [text for text in texts[:50] if text.strip()]
     return sum(bool(test(text)) for text in sample) > len(sample) / 2
-
-
-def _role(column: Column) -> Role | None:
-    return column.meaning.role if column.meaning else None
 
 
 def _stamps(body: Body, columns: Sequence[Column], options: LogOptions) -> TimeColumn:
@@ -68,17 +66,38 @@ def _time_of_day_beside(body: Body, date: Column) -> list[Column]:
     return [column for column in following if _mostly(times.clock_parts, body.head[column])]
 
 
+def _looks_like_hours(texts: Sequence[str]) -> bool:
+    return all(int(parts["first"]) < 24 for parts in map(times.clock_parts, texts) if parts)
+
+
+def _in_format(body: Body, column: Column, pattern: str) -> TimeColumn:
+    """From one column, or from a date and a time of day side by side."""
+    date_format, beside = DateFormat(pattern), body.header.columns
+
+    def times_s(block: Block, columns: Sequence[Column], count: int | None = None) -> Floats:
+        rows = zip(*(block[each][:count] for each in columns), strict=True)
+        return np.array([date_format.read(" ".join(map(str.strip, parts))) for parts in rows])
+
+    choices = ([column], beside[max(column.index - 1, 0) :][:2], beside[column.index :][:2])
+    columns = max(choices, key=lambda choice: int(np.isfinite(times_s(body.head, choice, 50)).sum()))
+    note = f"{' and '.join(map(str, columns))} as {pattern}"
+    return TimeColumn(column, lambda block: times_s(block, columns), note, wraps_at_s=date_format.wraps_at_s)
+
+
 def _clock(body: Body, column: Column, options: LogOptions) -> TimeColumn:
     for date in body.header.having(Role.STAMP):
-        if _is_date_alone(body, date) and _role(column) in (Role.TIME, Role.STAMP):
+        if _is_date_alone(body, date) and column.role in (Role.TIME, Role.STAMP):
             return _stamps(body, [date, column], options)
     parts = next(filter(None, map(times.clock_parts, body.head[column])))
     pair_unit_s = 3600.0
     if parts["third"] is None and not parts["half"]:
         if not parts["fraction"] and options.time_unit not in ("h", "min"):
-            raise InputError(f"{parts[0]!r} in {column} may be h:m or m:s; pass --time-unit h or min")
+            raise AmbiguityError(
+                f"{parts[0]!r} in {column} may be h:m or m:s; pass --time-unit h or min",
+                time_unit="h" if _looks_like_hours(body.head[column]) else "min",
+            )
         pair_unit_s = 3600.0 if options.time_unit == "h" else 60.0
-    may_wrap = pair_unit_s == 60 or _role(column) not in (Role.TEST_TIME, Role.STEP_TIME)
+    may_wrap = pair_unit_s == 60 or column.role not in (Role.TEST_TIME, Role.STEP_TIME)
     return TimeColumn(
         column,
         lambda block: np.array([times.clock_s(text, pair_unit_s) for text in block[column]]),
@@ -111,31 +130,41 @@ def _guess_unit(body: Body, time: Quantity) -> TimeColumn:
             return TimeColumn(
                 time.column, time.taken_as(symbol).read, f"{time.column} as Unix time in {symbol}"
             )
-    if 30_000 < size < 70_000 and step < (0.1 if _role(time.column) is Role.STAMP else 0.002):
+    if 30_000 < size < 70_000 and step < (0.1 if time.column.role is Role.STAMP else 0.002):
         days = known_unit("d", "time")._replace(offset=-_SPREADSHEET_DAYS_TO_1970 * times.DAY_S)
         serial = replace(time, format=replace(time.format, unit=days))
         note = f"{time.column} as a spreadsheet's dates"
         return TimeColumn(time.column, lambda block: serial.read(block).round(3), note)
     if size > 1e9:
         raise InputError(
-            f"{time.column} holds {size:.0f}, which is no Unix time; use ISO dates, or --time-unit"
+            f"{time.column} holds {size:.0f}, which is no Unix time; pass --date-format or --time-unit"
         )
     is_oscilloscope = any(column.heading.key.startswith("ch") for column in body.header.having(Role.CHANNEL))
     if (step < 0.0099 or step >= 100) and not is_oscilloscope:
-        raise InputError(
-            f"{time.column} has no unit, and steps of {step:.3g} may not be seconds; pass --time-unit"
+        raise AmbiguityError(
+            f"{time.column} has no unit, and steps of {step:.3g} may not be seconds; pass --time-unit",
+            time_unit="h" if step < 1 else "ms",
         )
     return TimeColumn(time.column, time.read, str(time), is_sure_of_unit=is_oscilloscope)
 
 
 def _numbers(body: Body, column: Column, options: LogOptions) -> TimeColumn:
     time = quantity(body, column, "time", options.time_unit)
+    if not time.is_stated and (pattern := format_hidden_in(time.taken_as("s").read(body.head))):
+        if pattern == WHOLE_DATE:
+            return _in_format(body, column, pattern)
+        raise AmbiguityError(
+            f"{column} leaps at each minute, so it holds the digits of a date or a time of day, and no "
+            "seconds; pass --date-format",
+            date_format=pattern,
+        )
     paced = None if options.time_unit else _unit_by_stamps(body, time)
     if paced and (paced != time.format.unit.symbol or not time.is_stated):
         # Some Digatron exports write milliseconds under "Program Duration#s".
         if time.is_stated and not (paced == "ms" and column.heading.key == "programduration"):
-            raise InputError(
-                f"{time} does not keep pace with the dates, which suggest {paced}; pass --time-unit"
+            raise AmbiguityError(
+                f"{time} does not keep pace with the dates, which suggest {paced}; pass --time-unit",
+                time_unit=paced,
             )
         return TimeColumn(column, time.taken_as(paced).read, f"{column} in {paced}, as the dates show")
     return TimeColumn(column, time.read, str(time)) if time.is_stated else _guess_unit(body, time)
@@ -165,11 +194,29 @@ def _falls_at_steps(body: Body, time: TimeColumn, steps: Sequence[Column]) -> bo
     return False
 
 
-def refuse_still_or_falling(body: Body, time: TimeColumn) -> None:
+def _steps(body: Body, time: TimeColumn) -> tuple[int, int, int]:
+    """How often the first rows' time rises, falls and stands still."""
     steps_s = np.diff(time.read(body.head))
-    rises, falls, stalls = (np.count_nonzero(steps) for steps in (steps_s > 0, steps_s < 0, steps_s == 0))
-    if falls > 2 * rises + 2:
-        raise InputError(f"{time.column} runs backward; sort the rows, oldest first")
+    return int((steps_s > 0).sum()), int((steps_s < 0).sum()), int((steps_s == 0).sum())
+
+
+def runs_backward(body: Body, time: TimeColumn) -> bool:
+    rises, falls, _ = _steps(body, time)
+    return falls > 2 * rises + 2
+
+
+def shared_stamp_s(body: Body, time: TimeColumn) -> float | None:
+    """The clock's tick, if it is so coarse that rows often share a time."""
+    rises, _, stalls = _steps(body, time)
+    if stalls < max(0.1 * rises, 10) or not rises or time.restarts_with is not None:
+        return None
+    steps_s = np.diff(time.read(body.head))
+    tick_s = round(float(steps_s[steps_s > 0].min()), 3)
+    return tick_s if tick_s in (0.1, 1, 60) else None
+
+
+def refuse_still_time(body: Body, time: TimeColumn) -> None:
+    rises, _, stalls = _steps(body, time)
     if stalls > 100 * rises + 20 or (stalls > 2 * rises and _is_date_alone(body, time.column)):
         raise InputError(
             f"{time.column} hardly moves from row to row; export a finer time, or pass --time-column"
@@ -185,6 +232,8 @@ def find_time(body: Body, options: LogOptions) -> TimeColumn:
         return TimeColumn(counter, samples.read, f"{counter} in samples of {unit.scale:g} s")
     column = _choose(body, options)
     texts = body.head[column]
+    if options.date_format:
+        return _in_format(body, column, options.date_format)
     if _mostly(times.clock_parts, texts):
         time = _clock(body, column, options)
     elif _mostly(times.date_in, texts):
@@ -193,11 +242,12 @@ def find_time(body: Body, options: LogOptions) -> TimeColumn:
         time = _numbers(body, column, options)
     else:
         raise InputError(
-            f"{column} holds {texts[0][:40]!r}, which is no time; choose another with --time-column"
+            f"{column} holds {texts[0][:40]!r}, which is no time that is known; give its --date-format, "
+            "or choose another with --time-column"
         )
     steps = header.having(Role.STEP, Role.STATE)
-    restarts = _role(column) is Role.STEP_TIME
-    if _role(column) is Role.TIME and not header.having(Role.STEP_TIME) and (steps or header.indent):
+    restarts = column.role is Role.STEP_TIME
+    if column.role is Role.TIME and not header.having(Role.STEP_TIME) and (steps or header.indent):
         restarts = _falls_at_steps(body, time, steps)
     if not restarts:
         return time

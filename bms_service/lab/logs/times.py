@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import pairwise
 
-from bms_service.errors import InputError
 from bms_service.lab.logs.options import DateOrder
+from bms_service.lab.logs.questions import AmbiguityError
 
 DAY_S = 86400.0
 
@@ -22,9 +22,19 @@ _CLOCK = re.compile(
 _STAMP = re.compile(
     r"(?:[a-z]{3,9},? (?=\d+ [a-z]|[a-z]))?"  # a weekday
     r"(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4})"
-    r"(?:[t_, ]+(?P<clock>\d\d?:[\d:.,]+(?: ?[ap]\.?m\.?)?) ?(?:z|utc|gmt)?(?P<zone>[-+]\d\d:?\d\d)?)?",
+    r"(?:[t_, ]+(?P<clock>\d\d?:[\d:.,]+(?: ?[ap]\.?m\.?)?) ?(?P<named>[a-z]{1,5})? ?"
+    r"(?P<zone>[-+]\d\d:?\d\d)?(?: \(.*\))?)?",
     re.I,
 )
+# Java and the `date` command put the year last: Fri Mar 27 19:03:58 CDT 2026.
+_YEAR_LAST = re.compile(r"((?:[a-z]{3} )?[a-z]{3} +\d\d?) (\d\d?:\d\d.*) (\d{4})", re.I)
+# Only the change to summer time and back alters a step, so a name that zones share does no harm.
+_ZONE_HOURS = {
+    **{"nst": -3.5, "ndt": -2.5, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5},
+    **{"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "west": 1, "bst": 1},
+    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "sast": 2, "jst": 9, "awst": 8},
+    **{"acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
@@ -51,8 +61,14 @@ def clock_s(text: str, pair_unit_s: float = 3600.0) -> float:
     return days * DAY_S + first * 3600 + second * 60 + third + fraction
 
 
+def _stamp_parts(text: str) -> re.Match[str] | None:
+    text = text.strip(_PADDING)
+    year_last = _YEAR_LAST.fullmatch(text)
+    return _STAMP.fullmatch(year_last.expand(r"\1 \3 \2") if year_last else text)
+
+
 def date_in(text: str) -> str | None:
-    stamp = _STAMP.fullmatch(text.strip(_PADDING))
+    stamp = _stamp_parts(text)
     return stamp["date"] if stamp else None
 
 
@@ -75,11 +91,12 @@ def stamp_s(text: str, order: DateOrder) -> float:
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)
             return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    stamp = _STAMP.fullmatch(text.strip(_PADDING))
+    stamp = _stamp_parts(text)
     if not stamp:
         return math.nan
-    zone = stamp["zone"] or "+0000"
-    zone_s = int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
+    zone_s = 3600 * _ZONE_HOURS.get((stamp["named"] or "").lower(), 0)
+    if zone := stamp["zone"]:
+        zone_s = int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
     return _midnight_s(stamp["date"], order) + clock_s(stamp["clock"] or "0:00") - zone_s
 
 
@@ -88,6 +105,10 @@ def possible_orders(dates: Sequence[str]) -> list[DateOrder]:
     counts = {order: sum(math.isfinite(_midnight_s(date, order)) for date in dates) for order in _ORDERS}
     orders = [order for order in _ORDERS if counts[order] == max(counts.values())]
     return [order for order in orders if order != "mdy" or len(orders) == 1 or "." not in dates[0]]
+
+
+def _span_s(dates: Sequence[str], order: DateOrder) -> float:
+    return sum(abs(_midnight_s(b, order) - _midnight_s(a, order)) for a, b in pairwise(dates))
 
 
 def date_order_of(stamps: Iterable[str]) -> tuple[DateOrder, bool]:
@@ -103,8 +124,11 @@ def date_order_of(stamps: Iterable[str]) -> tuple[DateOrder, bool]:
     daily = [
         order
         for order in possible_orders(dates)
-        if all(_midnight_s(b, order) - _midnight_s(a, order) == DAY_S for a, b in pairwise(dates))
+        if all(abs(_midnight_s(b, order) - _midnight_s(a, order)) == DAY_S for a, b in pairwise(dates))
     ]
     if not daily:
-        raise InputError(f"the date {dates[0]!r} can be read in more than one order; pass --date-order")
+        raise AmbiguityError(
+            f"the date {dates[0]!r} can be read in more than one order; pass --date-order",
+            date_order=min(possible_orders(dates), key=lambda order: _span_s(dates, order)),
+        )
     return daily[0], len(daily) == 1

@@ -27,6 +27,12 @@ class Role(Enum):
     INTERRUPTED = auto()
     CHANNEL = auto()
     BATTERY = auto()
+    BOARD_SOC = auto()
+    CHARGE_ALLOWED = auto()
+    DISCHARGE_ALLOWED = auto()
+    ALARMS = auto()
+    ELSEWHERE = auto()
+    """Of another device."""
 
 
 class Meaning(NamedTuple):
@@ -39,13 +45,14 @@ TIME_ROLES = (Role.TEST_TIME, Role.TIME, Role.STEP_TIME, Role.STAMP)
 CURRENT_ROLES = (Role.CURRENT, Role.CHARGE_CURRENT, Role.DISCHARGE_CURRENT)
 VOLTAGE_ROLES = (Role.VOLTAGE, Role.CELL_VOLTAGE)
 
-_OWN = "(measured|meas|actual|battery|batt?|pack|module|stack|bank|bms|total|terminal|main|net|dc|value)*"
+_OWN = "(measured|meas|actual|battery|batt?|pack|module|stack|bank|bms|total|terminal|main|net|dc|hv|value)*"
 _AMPS = "(current|curr?|i|a|m?amps?|m?amperes?|ma|amperage|strom|courant|corriente|corrente|电流|電流)"
 _VOLTS = "(voltage|vol|m?volts?|potential|m?v|u|spannung|tensi[oó]ne?|voltaje|电压|電圧)"
 _HEAT = "(temperature|temperatur|temperatura|température|temp|温度)"
-_SPOT = "(aux(ch)?|cells?|surface|surf|skin|can|case|log|probe|sensor|ntc|tc|tu|t|a|#|mean|avg|average)*"
+_SPOT = "(aux(ch)?|b?cells?|surface|surf|skin|can|case|log|probe|sensor|ntc|tc|tu|t|a|#|mean|avg|average)*"
 _AIR = "(ambient|amb|chamber|env|environment|ev|oven|room|air)"
 _MEAN = "(mean|avg|average)"
+_EXTREME = "(max|maximum|high|highest|min|minimum|low|lowest)"
 
 # The first match holds. A quantity, where given, must be that of the column's unit if it has one.
 _NAMES: list[tuple[Role, int, str | None, str]] = [
@@ -53,9 +60,11 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.TEST_TIME, 0, "time", "elapsed|timeelapsed|testzeit|progzeit|programmdauer|总时间|测试时间"),
     (Role.STEP_TIME, 0, "time", "step(time|duration)|tstep|timeinstep|schrittzeit|schrittdauer|工步时间"),
     (Role.STEP_TIME, 1, "time", "rel(ative)?time|相对时间"),
-    (Role.STAMP, 0, "time", "date(and)?time(isostring|utc)?|(time)?stamp(utc)?|ts|zeitstempel|绝对时间"),
-    (Role.STAMP, 0, "time", "(unix|epoch|utc|real|abs|absolute|dpt|system|local)time(stamp)?|epoch|unix|utc"),
-    (Role.STAMP, 1, "time", "date|datum|fecha|日期"),
+    (Role.STAMP, 0, "time", ".*(unix|epoch)time(stamp)?"),
+    (Role.STAMP, 1, "time", "last(changed|updated)(ts)?|(created|recorded|logged)(at)?"),
+    (Role.STAMP, 1, "time", "date(and)?time(isostring|utc)?|(time)?stamp(utc)?|ts|zeitstempel|绝对时间"),
+    (Role.STAMP, 1, "time", "(utc|real|abs|absolute|dpt|system|local)time(stamp)?|epoch|unix|utc"),
+    (Role.STAMP, 2, "time", "date|datum|fecha|日期"),
     (Role.TIME, 0, "time", "time(ofday|utc)?|zeit|uhrzeit|temps|tiempo|tempo|时间|時間|uptime|xaxis"),
     (Role.TIME, 1, "time", "t|s|secs?|seconds?|ms|millis|minutes|hours|duration"),
     (Role.CURRENT, 0, "current", f"{_OWN}(cell|shunt)?{_AMPS}(cell)?{_OWN}"),
@@ -66,15 +75,20 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.VOLTAGE, 1, "voltage", f"{_OWN}cell{_VOLTS}{_OWN}|{_VOLTS}cell|(mean)?ecell"),
     (Role.VOLTAGE, 2, "voltage", "(mean)?eweece"),
     (Role.VOLTAGE, 3, "voltage", f"(mean)?ewe|{_MEAN}{_OWN}{_VOLTS}|{_OWN}{_VOLTS}{_MEAN}"),
-    (Role.CELL_VOLTAGE, 0, "voltage", f"{_OWN}(cells?|zelle){_VOLTS}?s?a?#{_VOLTS}?|{_VOLTS}(cell|c)#"),
+    (Role.CELL_VOLTAGE, 0, "voltage", f"{_OWN}(cells?|zelle){_VOLTS}?s?a?#{_VOLTS}?|{_VOLTS}(cell|c)#|cp#"),
     (Role.CELL_VOLTAGE, 1, "voltage", f"(aux(ch)?)?{_VOLTS}a?#|aux#{_VOLTS}?|c#{_VOLTS}"),
     (Role.TEMPERATURE, 0, "temperature", f"{_OWN}{_SPOT}{_HEAT}s?{_OWN}{_SPOT}|t#|t(cell|batt?|surf)#?"),
-    (Role.TEMPERATURE, 2, "temperature", f"{_AIR}{_HEAT}#?|({_HEAT}|t){_AIR}#?"),
+    (Role.TEMPERATURE, 1, "temperature", f"{_OWN}{_SPOT}({_EXTREME}{_OWN}{_SPOT}{_HEAT}|{_HEAT}{_EXTREME})"),
+    (Role.TEMPERATURE, 3, "temperature", f"{_AIR}{_HEAT}#?|({_HEAT}|t){_AIR}#?"),
     (Role.REFERENCE, 0, "share", "(reference|ref|true)soc|soc(reference|ref|true)"),
+    (Role.BOARD_SOC, 0, "share", f"(board|b?cell)?{_OWN}(soc|stateofcharge|ladezustand)"),
+    (Role.CHARGE_ALLOWED, 0, "current", f"chargeallowed|{_OWN}(ccl|chargecurrentlimit(ccl)?)"),
+    (Role.DISCHARGE_ALLOWED, 0, "current", f"dischargeallowed|{_OWN}(dcl|dischargecurrentlimit(dcl)?)"),
+    (Role.ALARMS, 0, None, "boardalarms"),
     (Role.STEP, 0, None, "(step|cycle|cyc)(index|id|number|no|count|c)?|ns|line|工步号|循环号"),
-    (Role.STATE, 0, None, "state|status|mode|md|command|(step)?(type|name|mode)|direction|状态|工步类型"),
+    (Role.STATE, 0, None, "b?(state|status)|mode|md|command|(step)?(type|name|mode)|direction|状态|工步类型"),
     (Role.INTERRUPTED, 0, None, "interrupted"),
-    (Role.BATTERY, 0, None, "(channel|chan|cell|battery|pack)(id|index|number|no|name)?"),
+    (Role.BATTERY, 0, None, "(channel|chan|cell|battery|pack)(id|index|number|no|name)?|tags"),
     (Role.CHANNEL, 0, None, "ch#?[a-hv]?|channel[#a-h]|c#|#|ai#"),
 ]
 _PATTERNS = [(Meaning(role, rank), quantity, re.compile(names)) for role, rank, quantity, names in _NAMES]
@@ -88,7 +102,7 @@ _SOME_CLOCK = re.compile("(sample|log|record|acquisition|measure|measurement)tim
 _BY_UNIT = {
     "current": Meaning(Role.CURRENT, 5),
     "voltage": Meaning(Role.VOLTAGE, 5),
-    "temperature": Meaning(Role.TEMPERATURE, 1),
+    "temperature": Meaning(Role.TEMPERATURE, 2),
 }
 _TIME_BY_UNIT = {"test": Role.TEST_TIME, "step": Role.STEP_TIME} | dict.fromkeys(
     ("x", "xch#", "source"), Role.TIME
@@ -107,6 +121,8 @@ def meaning_of(heading: Heading) -> Meaning | None:
             return meaning
     if quantity == "time" and _SOME_CLOCK.fullmatch(heading.key):
         return Meaning(Role.TIME, 2)
+    if quantity in ("current", "voltage") and heading.key and re.fullmatch(_OWN, heading.key):  # Pack Amps
+        return _BY_UNIT[quantity]._replace(rank=1)
     if quantity == "temperature" and heading.key == "t":
         return Meaning(Role.TEMPERATURE, 0)
     return None if _SOMETHING_ELSE.search(heading.key) else _BY_UNIT.get(quantity or "")

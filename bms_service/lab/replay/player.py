@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from bms_service.errors import InputError, SampleError
 from bms_service.estimate import Estimate
 from bms_service.lab.logs import Log, LogStream
 from bms_service.lab.logs.log import Floats
+from bms_service.lab.logs.reader import is_most
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast
 
@@ -97,11 +97,11 @@ class Player:
                 self._forecast, self._forecast_s = self._pack.forecast(), time_s
             yield Outcome(time_s, self._latest, None, self._forecast)
 
-    def require_use(self, path: Path) -> Estimate:
+    def require_use(self, log_name: str) -> Estimate:
         """The last estimate, unless so little of the log was of use that it would mislead."""
-        if self._latest is None or self._refusals.total() > max(0.99 * self.row_count, 10):
+        if self._latest is None or is_most(self._refusals.total(), self.row_count):
             raise InputError(
-                f"{path}: the pack refused nearly every row ({_counted(self._refusals)}); "
+                f"{log_name}: the pack refused most rows ({_counted(self._refusals)}); "
                 "check the time column, the current's unit and capacity_ah"
             )
         return self._latest

@@ -33,7 +33,7 @@ def replay(
                 trace.add(outcomes, rows.reference_soc)
             if rows.reference_soc is not None:
                 accuracy.add(rows.reference_soc, *soc_bands(outcomes))
-        last = player.require_use(stream.path)
+        last = player.require_use(stream.name)
 
     lines = [f"rows: {player.row_count:,}", *stream.findings, *player.findings()]
     lines.append(f"last SOC: {last.soc_pct:.1f} % ({last.soc_low_pct:.1f} to {last.soc_high_pct:.1f})")

@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from bms_service.cells.files import load_cell
+from bms_service.cells.model import CellModel
 from bms_service.errors import InputError
 from bms_service.lab.logs import LogOptions, LogStream, open_log
+from bms_service.lab.logs.questions import FlagsNeededError
+from bms_service.lab.replay.series_count import VoltageSample
 from bms_service.pack_settings import PackSettings
 
 _VOLTAGE_MARGIN = 1.25
@@ -23,28 +26,59 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
     return values
 
 
+def _series_suggested(stream: LogStream, model: CellModel, series: int) -> int | None:
+    sample = VoltageSample()
+    for chunk in stream.every_row():
+        sample.add(series * chunk.cell_voltages_v[:, 0])
+    return sample.best_series(model)
+
+
+def _settings_lacking(stream: LogStream, settings: PackSettings) -> tuple[list[str], list[str]]:
+    """What the settings still need for this log, as causes and as flags."""
+    file, causes, flags = load_cell(settings.cell), [], []
+    cell_v, limits = stream.usual_cell_voltage_v, file.limits
+    if cell_v > limits.max_voltage_v * _VOLTAGE_MARGIN or cell_v < limits.min_voltage_v / _VOLTAGE_MARGIN**2:
+        count = (
+            _series_suggested(stream, CellModel(file), settings.series) if stream.cell_count == 1 else None
+        )
+        cause = (
+            f"{stream.name}: it gives about {cell_v:.3g} V a cell, and {settings.cell} works from "
+            f"{limits.min_voltage_v:g} to {limits.max_voltage_v:g} V"
+        )
+        if count is None or count == settings.series:
+            raise InputError(f"{cause}; check --cell")
+        causes.append(f"{cause}; if it is a pack's, pass --set series=N (about {count})")
+        flags += ["--set", f"series={count}"]
+    if file.generic and settings.capacity_ah is None:
+        causes.append(
+            f"the generic cell {file.name!r} has no size of its own; set capacity_ah, in place of AH"
+        )
+        flags += ["--set", "capacity_ah=AH"]
+    return causes, flags
+
+
 def open_for_pack(
-    path: Path, cell: str, assignments: Sequence[str], options: LogOptions
+    paths: Sequence[Path], cell: str, assignments: Sequence[str], options: LogOptions
 ) -> tuple[LogStream, PackSettings]:
     """`series` is the log's number of cell columns, unless it is set."""
     values = {"cell": cell, **parse_assignments(assignments)}
     settings = PackSettings.parse(values)
-    limits = load_cell(settings.cell).limits
-    stream = open_log(path, replace(options, series=settings.series))
+    load_cell(settings.cell)  # a wrong name is said before a long log is read
+    try:
+        stream = open_log(paths, replace(options, series=settings.series))
+    except FlagsNeededError as error:
+        if error.guessed is None:
+            raise
+        causes, flags = _settings_lacking(error.guessed, settings)
+        raise FlagsNeededError(error.causes + causes, error.flags + flags) from None
     if stream.cell_count > 1:
         if "series" in values and settings.series != stream.cell_count:
             raise InputError(
-                f"{path} has {stream.cell_count} cell columns, but series is {settings.series}; leave series "
-                "out, or name the pack's voltage with --voltage-column"
+                f"{stream.name} has {stream.cell_count} cell columns, but series is {settings.series}; leave "
+                "series out, or name the pack's voltage with --voltage-column"
             )
         settings = PackSettings.parse(values | {"series": stream.cell_count})
-    cell_v = stream.usual_cell_voltage_v
-    if cell_v > limits.max_voltage_v * _VOLTAGE_MARGIN or cell_v < limits.min_voltage_v / _VOLTAGE_MARGIN**2:
-        count = round(2 * cell_v * settings.series / (limits.min_voltage_v + limits.max_voltage_v))
-        is_pack = count > 1 and stream.cell_count == 1
-        remedy = f"if it is a pack's, pass --set series=N (about {count})" if is_pack else "check --cell"
-        raise InputError(
-            f"{path} gives about {cell_v:.3g} V a cell, and {settings.cell} works from "
-            f"{limits.min_voltage_v:g} to {limits.max_voltage_v:g} V; {remedy}"
-        )
+    causes, flags = _settings_lacking(stream, settings)
+    if causes:
+        raise FlagsNeededError(causes, flags)
     return stream, settings

@@ -10,6 +10,7 @@ from pathlib import Path
 from bms_service.errors import InputError
 
 _GZIP_MAGIC = b"\x1f\x8b"
+PARQUET_MAGIC = b"PAR1"
 WORKBOOK_MAGICS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -30,9 +31,10 @@ def open_bytes(path: Path) -> Iterator[tuple[BufferedIOBase, BufferedIOBase]]:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name before any message about it."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        error.args = (f"{path}: {error}",)
+        raise

@@ -8,6 +8,7 @@ from bms_service.lab.tables.units import Unit, fold, unit_named
 
 _LONGEST_NAME = 200
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_TAGS = re.compile(r"\{.*[=:].*\}")  # as Grafana adds them: voltage {host="shed"}
 _QUALIFIER = re.compile(r"(ch|cell)? ?\d+|measured|actual|avg|average|mean|pack|battery|cell")
 _LAST_WORD = re.compile(r"(.+?)(?:[ _]in)?[\s_/#,.:-]+((?:deg(?:rees?)?[ _]|amp(?:ere)?[ _-])?[^\s_/#,:-]+)")
 _JOINED_UNIT = re.compile(r"(.*(?:time|current|voltage|temperature|temp))([a-z]+)")
@@ -26,6 +27,8 @@ class Heading(NamedTuple):
 
 def _split_unit(name: str) -> tuple[str, Unit | None, str | None]:
     for bracket in _BRACKETS.finditer(name):
+        if _TAGS.fullmatch(bracket[0]):
+            continue
         unit = None if bracket[1].strip().isdigit() else unit_named(bracket[1])
         if unit or _TIME_FORMAT.fullmatch(bracket[1]) or not bracket[1].strip("- "):
             return name[: bracket.start()] + name[bracket.end() :], unit, None

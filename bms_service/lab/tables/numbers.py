@@ -31,6 +31,11 @@ def looks_numeric(text: str) -> bool:
     return _NUMBER_START.match(text) is not None
 
 
+def is_blank(text: str) -> bool:
+    """Empty, or what a database's export writes for empty."""
+    return text.strip().lower() in ("", "null", "undefined", "nan")
+
+
 def _written(text: str) -> re.Match[str] | None:
     plain = unicodedata.normalize("NFKC", text).strip().lstrip("'")
     return _WRITTEN.fullmatch(re.sub("[\u2212\u2013]", "-", plain).replace("\u2019", "'")[:60])
@@ -63,11 +68,11 @@ def choose_mark(texts: Sequence[str], elsewhere: DecimalMark | None, separator: 
     return "comma" if doubtful else "point"
 
 
-def unit_beside(texts: Sequence[str], quantity: str) -> Unit | None:
+def unit_beside(texts: Sequence[str], quantity: str | None = None) -> Unit | None:
     """The unit, if it is typed beside the numbers."""
     for text in texts[:20]:
         written = _written(text)
-        if written and written[5] and (unit := unit_named(written[5])) and unit.quantity == quantity:
+        if written and written[5] and (unit := unit_named(written[5])) and quantity in (None, unit.quantity):
             return unit
     return None
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bms_service.errors import InputError
-from bms_service.lab.tables.files import WORKBOOK_MAGICS, open_bytes
+from bms_service.lab.tables.files import PARQUET_MAGIC, WORKBOOK_MAGICS, open_bytes
 from bms_service.lab.tables.table import Table
 from bms_service.lab.tables.text import text_tables
 
@@ -19,4 +19,8 @@ def open_tables(path: Path, encoding: str | None = None, sheet: str | None = Non
         from bms_service.lab.tables.workbook import sheet_tables
 
         return sheet_tables(path, sheet)
+    if start.startswith(PARQUET_MAGIC):
+        from bms_service.lab.tables.parquet import ParquetTable
+
+        return [ParquetTable(path)]
     return text_tables(path, start, encoding)

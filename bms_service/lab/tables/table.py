@@ -1,5 +1,6 @@
-"""What a text file and a sheet have in common."""
+"""What a text file, a sheet and a Parquet file have in common."""
 
+import datetime
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from functools import cached_property
 Row = list[str]
 
 _HEAD_FIELDS = 100_000
+_SPREADSHEET_DAY_ZERO = datetime.datetime(1899, 12, 31)
 _REMARK = re.compile(
     r"#(?!n/a|[a-z/0]+[!?])|(grand )?(totals?|sum|summe|average|avg|mean|min|max|minimum|maximum|count)\b",
     re.I,
@@ -17,6 +19,19 @@ _REMARK = re.compile(
 def is_remark(first_field: str) -> bool:
     """Whether a row is a comment or a summary. A spreadsheet's `#N/A` is neither."""
     return _REMARK.match(first_field.strip()) is not None
+
+
+def as_text(value: object) -> str:
+    """A typed value, as a text file would have it."""
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # 3.301 could be taken for a thousands point
+    if isinstance(value, datetime.date) and value.year < 1905:  # a duration past a day, shown as a date
+        value = datetime.datetime.fromisoformat(value.isoformat()) - _SPREADSHEET_DAY_ZERO
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return str(value)
 
 
 class Table(ABC):
@@ -38,7 +53,11 @@ class Table(ABC):
         field_count = 0
         for block in self.blocks():
             rows += block
-            field_count += sum(map(len, block))
+            field_count += sum(map(len, block)) + len(block) // 8
             if field_count >= _HEAD_FIELDS:
                 break
         return rows
+
+    def forget_head(self) -> None:
+        """Frees its memory. It is read again if it is needed."""
+        vars(self).pop("head", None)

@@ -12,6 +12,8 @@ from bms_service.lab.tables.files import open_bytes
 from bms_service.lab.tables.table import Row, Table
 
 MAX_LINE_CHARACTERS = 1_000_000
+MAX_PACKING_RATIO = 400  # a log packs by 5 to 50, and endless empty lines by 1000
+_CHARACTERS_BEFORE_RATIO = 20_000_000
 _BLOCK_CHARACTERS = 1 << 18
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MOST_LINES_IN_A_FIELD = 5
@@ -24,6 +26,7 @@ _BYTE_ORDER_MARKS = (
 )
 # Between spaces, a name keeps its bracketed unit and a date keeps its time of day.
 _SPACED_FIELD = re.compile(r'"[^"]*"|\d+[./-]\w+[./-]\d+ \d+:\S+(?: [AP]M)?|\S+(?: [(\[][^\s\d]+)?')
+_GUARD = re.compile(r'(?<!\w)="')  # ="0:01:00" keeps a spreadsheet from reading it
 _COMMENT_MARK = re.compile(r"^[#%~] +")
 
 
@@ -37,14 +40,18 @@ class TextTable(Table):
         size = max(self._path.stat().st_size, 1)
         with open_bytes(self._path) as (content, file):
             text = io.TextIOWrapper(content, self._encoding, errors="replace")  # type: ignore[type-var]
+            unpacked = 0
             while block := text.read(_BLOCK_CHARACTERS):
+                unpacked += len(block)
+                if unpacked > max(_CHARACTERS_BEFORE_RATIO, MAX_PACKING_RATIO * file.tell()):
+                    raise InputError(f"it unpacks to over {MAX_PACKING_RATIO} times its size, as no log does")
                 block += _rest_of_line(text)
                 self.progress = min(file.tell() / size, 1.0)
                 # A power cut leaves NULs, and joined files leave byte-order marks.
                 yield self._split(block.replace("\0", "").replace("\ufeff", "").removesuffix("\n"))
 
     def _split(self, block: str) -> list[Row]:
-        lines = block.replace('="', '"').split("\n")  # ="0:01:00" keeps a spreadsheet from reading it
+        lines = (_GUARD.sub('"', block) if '="' in block else block).split("\n")
         if self.separator == " ":
             return [
                 [field.strip('"') for field in _SPACED_FIELD.findall(_COMMENT_MARK.sub("#", line))]

@@ -24,6 +24,7 @@ FORMS = {
         name: DEGREES.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "gbk", "cp932")
     },
+    "newest first": "\n".join([BDF_HEADER, *LINES[:0:-1]]),
     "gzip": gzip.compress(BDF.encode()),
     "windows line ends": BDF.replace("\n", "\r\n"),
     "mac line ends": BDF.replace("\n", "\r"),
@@ -141,16 +142,15 @@ def test_the_reference_is_a_fraction(read, name, scale):
             BDF + text_of("time_s,voltage_v,current_ma", lambda r: f"{r.t},{r.v},{r.i}"),
             "second table.*row 122",
         ),
-        ("\n".join([BDF_HEADER, *LINES[:0:-1]]), "runs backward"),
         (text_of("date,current,voltage", lambda r: f"{r.when.date()},{r.i},{r.v}"), "hardly moves"),
-        (text_of("time,current,voltage", lambda r: f"{r.when:%Y%m%d%H%M%S},{r.i},{r.v}"), "no Unix time"),
+        (text_of("time,current,voltage", lambda r: f"{7e10 + r.t},{r.i},{r.v}"), "no Unix time"),
         (
             text_of("cell,time,current,voltage", lambda r: f"{r.n % 2},{r.t},{r.i},{r.v}"),
             "2 channels or cells",
         ),
         (text_of("Test Time Current Voltage", lambda r: f"{r.t} {r.i} {r.v}"), "with tabs"),
         (BDF.replace(BDF_HEADER, "Time Of Flight (s),Load Current (A),Cell Voltage (V),x"), "--time-column"),
-        ("# bms-service recording, version 2\n" + BDF, "version 2.*upgrade"),
+        ("# bms-service recording, version 3\n" + BDF, "version 3.*upgrade"),
         (text_of("time,current,v,cell1,cell2", lambda r: f"{r.t},{r.i},52,{r.v},{r.v}"), "do not add up"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 45 else "",

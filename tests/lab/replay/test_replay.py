@@ -116,7 +116,7 @@ def test_a_pack_voltage_needs_series_and_is_one_average_cell(log):
                 "--sign",
                 "charge-positive",
             ],
-            "refused nearly every row",
+            "refused most rows",
         ),
     ],
 )

@@ -1,0 +1,27 @@
+"""A column of a log, and what its name means."""
+
+from dataclasses import dataclass
+
+from bms_service.lab.logs.vocabulary import Meaning, Role, meaning_of
+from bms_service.lab.tables.headings import Heading, parse_heading
+from bms_service.lab.tables.table import Row
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    heading: Heading
+    meaning: Meaning | None
+
+    @property
+    def role(self) -> Role | None:
+        return self.meaning.role if self.meaning else None
+
+    def __str__(self) -> str:
+        return repr(self.name[:80]) if self.name else f"column {self.index + 1}"
+
+
+def columns_named(names: Row, units: Row) -> list[Column]:
+    headings = map(parse_heading, names, [*units, *[""] * len(names)])
+    return [Column(at, names[at].strip(), each, meaning_of(each)) for at, each in enumerate(headings)]

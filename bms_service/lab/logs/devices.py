@@ -1,0 +1,170 @@
+"""Tells devices apart where names carry them, as in `sensor.shed_bms_current` and `Voltage_2`."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from bms_service.lab.logs.column import Column
+from bms_service.lab.logs.vocabulary import (
+    CURRENT_ROLES,
+    TIME_ROLES,
+    VOLTAGE_ROLES,
+    Meaning,
+    Role,
+    meaning_of,
+)
+from bms_service.lab.tables.headings import parse_heading
+from bms_service.lab.tables.units import fold
+
+Words = tuple[str, ...]
+
+_MOST_WORDS = 24
+_MOST_DEVICES = 64
+_AMPS = re.compile("current|m?amp(ere)?s|strom|courant|corriente|corrente")
+_VOLTS = re.compile("voltages?|m?volts?|spannung|tensi[oó]ne?|cell")
+_NO_MEASUREMENT = re.compile(
+    "limits?|lim|max|maximum|min|minimum|set|setpoint|target|delta|balanc.*|protect.*|alarm|over|under"
+    "|allowed|starter|heat(er|ing)?|rated|nominal|request(ed)?"
+)
+_NO_BATTERY = re.compile(r"pv|solar|panel|grid|mains|ac|load|input|output|phase|motor|alternator|plug")
+_BATTERY = re.compile("batt?|batter(y|ie)|bms|(smart)?shunt|bmv|pack|akku")
+_SECOND_HAND = re.compile("overview|system|inverter|charger|mppt|multiplus|quattro")
+_IDLE_WORD = re.compile(r"\d+|mean|avg|last|value|sensor|meter|dc")
+_OF_THE_FILE = (*TIME_ROLES, Role.INTERRUPTED, Role.BATTERY, Role.STEP)
+
+
+class Device(NamedTuple):
+    """The words that stand around the quantity in each of its columns' names."""
+
+    before: Words
+    after: Words
+
+
+class Choice(NamedTuple):
+    columns: list[Column]
+    """Those of other devices are set aside."""
+    packs: list[str]
+    """Labels to choose from, if the file has several batteries or none by the label that was asked for."""
+
+
+@lru_cache(maxsize=8192)
+def _words(name: str) -> Words:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:200].removeprefix("sensor."))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))[:_MOST_WORDS]
+
+
+def _own_words(column: Column) -> Words:
+    is_bracketed_unit = column.heading.unit or column.heading.strange_unit
+    return _words(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", column.name) if is_bracketed_unit else column.name)
+
+
+def _called(column: Column, words: Words) -> Column:
+    heading = parse_heading("_".join(words))
+    heading = heading._replace(
+        unit=column.heading.unit or heading.unit, strange_unit=column.heading.strange_unit
+    )
+    return replace(column, heading=heading, meaning=meaning_of(heading))
+
+
+def _is_foreign(words: Words, device: Device) -> bool:
+    """A limit is no reading. `solar_current` is not the battery's, though `solar_battery_current` is."""
+    if any(map(_NO_MEASUREMENT.fullmatch, device.before + device.after)):
+        return True
+    named = words[: len(words) - len(device.after)]
+    last = next(
+        (word for word in reversed(named) if _NO_BATTERY.fullmatch(word) or _BATTERY.fullmatch(word)), ""
+    )
+    return any(map(_NO_BATTERY.fullmatch, [last, *device.after[:1]]))
+
+
+def _split(column: Column, word: re.Pattern[str], roles: Sequence[Role]) -> tuple[Device, Column] | None:
+    """The longest run of the name's words that means one of `roles`, and what is left around it."""
+    words = _own_words(column)
+    marks = [at for at, each in enumerate(words) if word.fullmatch(each)]
+    spans = {(a, b) for at in marks for a in range(max(at - 3, 0), at + 1) for b in range(at + 1, at + 4)}
+    for start, end in sorted(spans, key=lambda span: (span[0] - span[1], -span[0])):
+        if end <= len(words):
+            core, device = _called(column, words[start:end]), Device(words[:start], words[end:])
+            most_rank = 0 if core.heading.numbers else 1  # in `Current 2`, the number is the device's
+            if core.meaning and core.meaning.role in roles and core.meaning.rank <= most_rank:
+                return None if _is_foreign(words, device) else (device, core)
+    return None
+
+
+def _seen_from(device: Device, columns: Sequence[Column]) -> list[Column]:
+    seen = []
+    for column in columns:
+        words = _own_words(column)
+        start, end = len(device.before), len(words) - len(device.after)
+        if column.role in _OF_THE_FILE:
+            seen.append(column)
+        elif start < end and Device(words[:start], words[end:]) == device:
+            seen.append(_called(column, words[start:end]))
+        else:
+            seen.append(replace(column, meaning=Meaning(Role.ELSEWHERE, 0)))
+    return seen
+
+
+def _has(columns: Sequence[Column], roles: Sequence[Role]) -> bool:
+    """By name, and not by its unit alone."""
+    return any(c.meaning and c.meaning.role in roles and c.meaning.rank < 5 for c in columns)
+
+
+def _with_unnamed(view: list[Column], columns: Sequence[Column]) -> list[Column]:
+    """Where there is one device, a plain `Temperature` is its own."""
+    taken = {column.role for column in view}
+    return [
+        plain if seen.role is Role.ELSEWHERE and plain.role not in taken else seen
+        for seen, plain in zip(view, columns, strict=True)
+    ]
+
+
+def _labels(devices: Sequence[Device]) -> list[str]:
+    names = [device.before + device.after for device in devices]
+    shared = set.intersection(*map(set, names))
+    return [" ".join([word for word in name if word not in shared] or name) or "main" for name in names]
+
+
+def _each_alone(columns: list[Column]) -> list[Column]:
+    """For a current and a voltage whose names share nothing, as from a shunt and a separate meter."""
+    for word, roles in ((_AMPS, CURRENT_ROLES), (_VOLTS, VOLTAGE_ROLES)):
+        if not _has(columns, roles):
+            splits = [_split(column, word, roles) for column in columns]
+            columns = [
+                split[1] if split and all(map(_IDLE_WORD.fullmatch, split[0].after)) else column
+                for column, split in zip(columns, splits, strict=True)
+            ]
+    return columns
+
+
+def choose_device(
+    columns: list[Column], has_numbers: Callable[[Column], bool], pack: str | None, current: Column | None
+) -> Choice:
+    """`pack` is the label that the user chose, and `current` the column."""
+    splits = {
+        c.index: split[0] for c in columns if (split := _split(c, _AMPS, CURRENT_ROLES)) and has_numbers(c)
+    }
+    is_plain = Device((), ()) in splits.values() or any(c.meaning == (Role.CURRENT, 0) for c in columns)
+    if is_plain and not pack and not current:
+        return Choice(_each_alone(columns), [])
+    views = {d: _seen_from(d, columns) for d in list(dict.fromkeys(splits.values()))[:_MOST_DEVICES]}
+    views = {device: view for device, view in views.items() if _has(view, VOLTAGE_ROLES)}
+    if Device((), ()) in views:
+        views[Device((), ())] = columns
+    if len(views) == 1 and "".join(sum(next(iter(views)), ())).isdigit():
+        numbered = [column for column in columns if column.role is Role.CELL_VOLTAGE and has_numbers(column)]
+        views = views if len(numbered) < 2 else {}  # `Current 1` beside `Voltage 1` to `Voltage 4`: cells
+    if len(views) == 1:
+        views = {device: _with_unnamed(view, columns) for device, view in views.items()}
+    if current:
+        return Choice(views.get(splits.get(current.index, Device((), ()))) or _each_alone(columns), [])
+    if not views:
+        return Choice(_each_alone(columns), [])
+    first_hand = [device for device in views if not any(map(_SECOND_HAND.fullmatch, device.before))]
+    by_label = dict(zip(_labels(first_hand or list(views)), first_hand or views, strict=True))
+    fitting = [label for label in by_label if set(_words(pack or "")) <= set(label.split())]
+    fitting = [label for label in fitting if _words(label) == _words(pack or "")] or fitting
+    is_settled = len(fitting) == 1 or len(by_label) == 1
+    return Choice(views[by_label[(fitting or list(by_label))[0]]], [] if is_settled else list(by_label))

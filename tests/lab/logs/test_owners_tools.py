@@ -1,0 +1,301 @@
+"""One test of one cell, as the tools that owners run would export it."""
+
+import gzip
+import io
+from datetime import UTC, timedelta
+from itertools import groupby
+
+import numpy as np
+import pyarrow
+import pytest
+from openpyxl import Workbook
+from pyarrow import parquet
+
+from bms_service.errors import InputError
+from bms_service.lab.logs import LogOptions, read_log
+from bms_service.lab.logs.questions import FlagsNeededError
+from tests.support.logs import BDF, ROWS, assert_is_the_test, text_of
+
+READINGS = {"current": "i", "voltage": "v", "temperature": "c"}
+UNITS = {"current": "A", "voltage": "V", "temperature": "°C"}
+INFLUX = "#group,false,false,true\n#datatype,string,long,dateTime:RFC3339\n#default,_result,,\n"
+
+
+def iso(row, late_s=0.0):
+    return (row.when + timedelta(seconds=late_s)).isoformat(timespec="milliseconds") + "Z"
+
+
+def unix_ns(row):
+    return int(row.when.replace(tzinfo=UTC).timestamp()) * 10**9
+
+
+def by_series(header, line, repeats_header=False):
+    tables = [
+        "\n".join(line(name, getattr(row, field), row) for row in ROWS) for name, field in READINGS.items()
+    ]
+    return header + "\n" + (f"\n\n{header}\n" if repeats_header else "\n").join(tables) + "\n"
+
+
+def history(entities, rows=ROWS):
+    """Home Assistant writes a row when a value changes, and a board's values arrive one after another."""
+    lines = ["entity_id,state,last_changed"]
+    for late, (entity, state) in enumerate(entities.items()):
+        changes = [next(run) for _, run in groupby(rows, state)]
+        lines += [f"sensor.{entity},{state(row)},{iso(row, late * 1e-4)}" for row in changes]
+    return "\n".join(lines) + "\n"
+
+
+JK = {
+    "jk_bms_balancing_current": lambda r: 0.4,
+    "jk_bms_current": lambda r: r.i,
+    "jk_bms_max_cell_voltage": lambda r: 4.3,
+    "jk_bms_power_tube_temperature": lambda r: 50,
+    "jk_bms_temperature_sensor_1": lambda r: r.c,
+    "jk_bms_total_voltage": lambda r: r.v,
+    "jk_bms_total_runtime": lambda r: r.t,
+    "pv_current": lambda r: 9,
+    "pv_voltage": lambda r: 80,
+}
+EXPORTS = {
+    "home assistant": history(JK),
+    "influxdb 2": by_series(
+        INFLUX + ",result,table,_start,_stop,_time,_value,_field,_measurement,host",
+        lambda name, value, r: f",,0,{iso(ROWS[0])},{iso(ROWS[-1])},{iso(r)},{value},{name},solar,pi",
+        repeats_header=True,
+    ),
+    "influxdb 2, fed by home assistant": by_series(
+        ",result,table,_time,_value,_field,_measurement,domain,entity_id",
+        lambda name, value, r: f",_result,0,{iso(r)},{value},value,{UNITS[name]},sensor,shed_{name}",
+    ),
+    "influxdb 2, pivoted": text_of(
+        INFLUX + ",result,table,_start,_stop,_time,_measurement,current,temperature,voltage",
+        lambda r: f",,0,{iso(ROWS[0])},{iso(ROWS[-1])},{iso(r)},bms,{r.i},{r.c},{r.v}",
+    ),
+    "influxdb 1": text_of(
+        "name,tags,time,mean_current,mean_temperature,mean_voltage",
+        lambda r: f"bms,,{unix_ns(r)},{r.i},{r.c},{r.v}",
+    ),
+    "influxdb 1, a measurement each": by_series(
+        "name,time,value", lambda name, value, r: f"esphome-jbd-bms_{name},{unix_ns(r)},{value}", True
+    ),
+    "influxdb 1, by tags": by_series(
+        "name,tags,time,mean",
+        lambda name, value, r: f'{UNITS[name]},"domain=sensor,entity_id=van_{name}",{unix_ns(r)},{value}',
+    ),
+    "grafana, formatted": text_of(
+        'sep=,\n"Time","Battery Current","Battery Voltage","Battery Temperature"',
+        lambda r: f"{r.when},{f'{r.i} A' if r.i else '0 mA'},{r.v} V,{r.c} °C",
+    ),
+    "grafana, with tags": text_of(
+        '"Time",' + ",".join(f'"{name} {{host=""shed"", id=""7""}}"' for name in READINGS),
+        lambda r: f"{unix_ns(r) // 10**6},{r.i},{r.v},{r.c}",
+    ),
+    "grafana, joined by time": text_of(
+        "Time,current,voltage,temperature",
+        lambda r: f"{iso(r, -0.2)},,{r.v} V,undefined\n{iso(r, -0.1)},,,{r.c}\n{iso(r)},{r.i * 1e3} mA,,",
+    ),
+    "grafana, series as rows": by_series(
+        '"Series";"Time";"Value"', lambda name, value, r: f'"battery.{name}";"{iso(r)}";{value}'
+    ),
+    "victron vrm": text_of(
+        "timestamp,Gateway [0],Solar Charger [279],Solar Charger [279]"
+        + ",VE.Bus System [276]" * 2
+        + ",Battery Monitor [512]" * 5
+        + "\nEurope/Tallinn (+03:00),Generator run reason,Voltage,Current,Voltage,Current,"
+        "Voltage,Current,Battery temperature,Starter battery voltage,State of charge\n,,V,A,V,A,V,A,C,V,%",
+        lambda r: f"{r.when},Stopped,4.4,7,4.5,8,{r.v},{r.i},{r.c},12.6,80",
+        ROWS[::-1],
+    ),
+    "a log of mqtt topics": by_series(
+        "timestamp,topic,value", lambda name, value, r: f"{iso(r)},boat/bms/{name}/state,{value}"
+    ),
+    "java's dates": text_of(
+        "Time, Pack Voltage, Pack Current, High Temperature, Low Temperature,",
+        lambda r: f"{r.when:%a %b %d %H:%M:%S} CDT {r.when:%Y},{r.v},{r.i},{r.c + 1},{r.c - 1},",
+    ),
+    "whole dates as digits": text_of(
+        "time,hv_current,hv_voltage,bcell_maxTemp", lambda r: f"{r.when:%Y%m%d%H%M%S},{r.i},{r.v},{r.c}"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_needs_no_flag(read, name):
+    log = read(EXPORTS[name])
+    assert_is_the_test(log)
+
+
+def test_parquet_with_a_zoned_index_and_prefixed_names(read):
+    columns = {f"bms_{name}": [float(getattr(r, field)) for r in ROWS] for name, field in READINGS.items()}
+    columns["bms_voltage"] = pyarrow.array(columns["bms_voltage"], pyarrow.float32())
+    columns["__index_level_0__"] = pyarrow.array(
+        [unix_ns(r) + 1 for r in ROWS], pyarrow.timestamp("ns", "CET")
+    )
+    parquet.write_table(pyarrow.table(columns), content := io.BytesIO())
+    log = read(content.getvalue())
+    assert_is_the_test(log)
+    assert log.time_s[0] == unix_ns(ROWS[0]) / 1e9
+    with pytest.raises(InputError, match="Parquet data is cut short"):
+        read(content.getvalue()[:-20])
+
+
+def test_a_steady_current_is_held_and_the_next_does_not_reach_back(read):
+    rows = [ROWS[0]._replace(t=10.0 * n, i=-2 if n < 170 else -9, v=3.7 - (n >= 170) / 5) for n in range(200)]
+    rows = [r._replace(v=r.v + r.t % 20 / 1e4) if not 200 < r.t < 1600 else r for r in rows]
+    log = read(history({"bms_current": lambda r: r.i, "bms_voltage": lambda r: r.v}, rows))
+    assert np.diff(log.time_s).max() < 11
+    assert log.current_a[1:] @ np.diff(log.time_s) == pytest.approx(-2 * 1690 - 9 * 300, rel=1e-3)
+
+
+def test_nothing_is_held_while_the_current_is_unavailable(read):
+    log = read(history(JK | {"jk_bms_current": lambda r: "unavailable" if 40 < r.n <= 60 else r.i}))
+    assert len(log) == len(ROWS) - 20
+    assert np.flatnonzero(log.interrupted).tolist() == [40]
+
+
+def test_cells_and_the_boards_soc_are_found_among_entities(read):
+    cells = {f"jk_bms_cell_voltage_{n}": lambda r, n=n: round(r.v + n / 1e3, 3) for n in range(1, 13)}
+    pack = {"jk_bms_total_voltage": lambda r: round(12 * r.v, 2), "jk_bms_state_of_charge": lambda r: 80}
+    log = read(history(JK | cells | pack))
+    np.testing.assert_allclose(log.cell_voltages_v[50], ROWS[50].v + np.arange(1, 13) / 1e3)
+    assert (log.board_soc[50], log.pack_voltage_v[50]) == pytest.approx((0.8, 12 * ROWS[50].v), abs=0.01)
+
+
+def test_a_shunt_and_a_meter_need_share_no_name(read):
+    assert_is_the_test(
+        read(history({"van_shunt_current": lambda r: r.i, "meter_voltage": lambda r: r.v})), False
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        (history(JK | {"daly_bms_current": lambda r: -r.i / 2, "daly_bms_voltage": lambda r: 3.3}), "jk"),
+        (
+            text_of(
+                "Time (s),Voltage_1,Current_1,Temp_1,Voltage_2,Current_2,Temp_2,Voltage_3,Current_3",
+                lambda r: f"{r.t},3.3,1,9,{r.v},{r.i},{r.c},,",
+            ),
+            "2",
+        ),
+        (
+            text_of(
+                "pack,time_s,current,voltage,temp", lambda r: f"a,{r.t},1,3.3,9\nb,{r.t},{r.i},{r.v},{r.c}"
+            ),
+            "b",
+        ),
+    ],
+    ids=["entities", "side by side", "row by row"],
+)
+def test_several_packs_need_a_choice(read, text, label):
+    for wrong in (None, "3"):
+        with pytest.raises(InputError, match=f"'{label}'.*--pack"):
+            read(text, pack=wrong)
+    assert_is_the_test(read(text, pack=label))
+
+
+@pytest.mark.parametrize("pattern", ["%m%d%H%M%S", "%y%m%d%H%M%S", "%H%M%S", "%d%H%M%S"])
+@pytest.mark.parametrize("days", [0, 210])  # in October, the first looks like Unix time
+def test_the_digits_of_a_date_never_pass_for_seconds(read, pattern, days):
+    text = text_of(
+        "time,current,voltage", lambda r: f"{int(f'{r.when + timedelta(days + 3):{pattern}}')},{r.i},{r.v}"
+    )
+    with pytest.raises(FlagsNeededError) as asked:
+        read(text)
+    assert asked.value.flags == ["--date-format", pattern]
+    assert_is_the_test(read(text, date_format=pattern), temperature=False)
+
+
+@pytest.mark.parametrize("step_s", [1, 20, 50, 60])
+def test_seconds_never_pass_for_a_date(read, step_s):
+    log = read(text_of("time,current,voltage", lambda r: f"{r.n * step_s},{r.i},{r.v}"))
+    assert set(np.diff(log.time_s)) == {step_s}
+
+
+def test_a_date_format_reads_what_nothing_else_does(read):
+    text = text_of("Date,Time,current,voltage", lambda r: f"{r.when:day %j,%Hh%Mm%S},{r.i},{r.v}")
+    with pytest.raises(InputError, match="--date-format"):
+        read(text)
+    assert_is_the_test(read(text, date_format="day %j %Hh%Mm%S"), temperature=False)
+    with pytest.raises(InputError, match="no pattern"):
+        read(text, date_format="%Q")
+
+
+def test_rows_that_share_a_minute_are_spread_over_it(read):
+    log = read(
+        text_of("Timestamp,current,voltage", lambda r: f"{r.when:%Y-%m-%d %H:%M},{r.i},{r.v}", ROWS[5:-1])
+    )
+    np.testing.assert_allclose(np.diff(log.time_s), 10)
+
+
+def test_fields_that_an_app_added_later_cost_no_row(read):
+    lines = BDF.splitlines()
+    assert_is_the_test(read("\n".join(lines[:20] + [line + ",1983,0F" for line in lines[20:]])))
+
+
+def test_thousands_commas_are_not_taken_for_added_fields(read):
+    with pytest.raises(InputError, match="more fields"):
+        read(text_of("time_s,current,voltage,temp", lambda r: f"{r.t + 800:,},{r.i},{r.v},{r.c}"))
+
+
+def test_a_log_that_loses_most_rows_fails(read):
+    with pytest.raises(InputError, match=r"most rows are of no use.*: 100"):
+        read(text_of("time_s,current,voltage", lambda r: f"{r.t},{r.i if r.n <= 20 else ''},{r.v}"))
+
+
+def test_a_stray_cell_far_away_is_not_laid_out(read):
+    book = Workbook()
+    for row in [["time_s", "current", "voltage", "temp"], *([r.t, r.i, r.v, r.c] for r in ROWS)]:
+        book.active.append(row)
+    book.active["XFD1048576"] = "x"  # laid out, it would take 500 GB
+    book.save(content := io.BytesIO())
+    assert_is_the_test(read(content.getvalue()))
+
+
+@pytest.mark.parametrize(("line", "cause"), [(b"\n", "hold no data"), (b" " * 999 + b"\n", "times its size")])
+def test_endless_empty_lines_are_refused(read, line, cause):
+    with pytest.raises(InputError, match=cause):
+        read(gzip.compress(BDF.encode()) + gzip.compress(line * (2**22 // len(line))) * 1024)
+
+
+def test_a_recording_of_version_2(read):
+    log = read(
+        "# bms-service recording, version 2\nunix_time_second,current_ampere,voltage_volt,interrupted,"
+        "charge_allowed_ampere,discharge_allowed_ampere,board_alarms\n"
+        '1800000000.0,-1.5,3.3,0,0,,"cell high, 4|too cold"\n1800000001.0,-1.5,3.3,0,50,100,""\n'
+    )
+    assert log.current_a.tolist() == [-1.5, -1.5]
+    np.testing.assert_array_equal([log.charge_allowed_a, log.discharge_allowed_a], [[0, 50], [np.nan, 100]])
+    assert log.board_alarms.tolist() == ["cell high, 4|too cold", ""]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "shape", "span_s", "first"),
+    [
+        ("jk-8s-630ah-event-log.csv", {}, (537, 1), 1_208_894, (10.2, 26.6, 21.5)),
+        ("leafspy-96s.csv", {}, (526, 96), 2587, (13.051, 4.077, 25.7)),
+        ("orion-bms-84s-sample.csv", {}, (117, 84), 57, (4.8, 3.6845, 26.5)),
+        ("pylontech-2023-08-21.csv", {"pack": "2"}, (906, 1), 29_021, (-0.938, 49.658, 28)),
+        (
+            "scut-vehicle8.xlsx",
+            {"date_format": "%m%d%H%M%S", "current_unit": "A"},
+            (51_833, 1),  # 292 more have no current
+            2_577_500,
+            (-2.4, 512.3, 24.5),
+        ),
+    ],
+)
+def test_real_files(datasets, name, options, shape, span_s, first):
+    log = read_log(datasets / "owner-files" / name, LogOptions(**options))
+    assert log.cell_voltages_v.shape == shape
+
+    assert np.ptp(log.time_s) == pytest.approx(span_s, abs=1)
+    assert (log.current_a[0], log.cell_voltages_v[0, 0], log.temperature_c[0]) == pytest.approx(
+        first, rel=1e-3
+    )
+    assert log.cell_voltages_v.min() > 3
+
+
+def test_a_real_history_with_no_current_says_so(datasets):
+    with pytest.raises(InputError, match=r"no current.*export the battery's current too"):
+        read_log(datasets / "owner-files/home-assistant-history-sample.csv")

@@ -1,6 +1,5 @@
 """A trained model of SOC: plain data, saved as JSON, and run with numpy alone."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -11,33 +10,15 @@ from numpy.typing import NDArray
 
 from bms_service.errors import InputError
 from bms_service.lab.eis.circuit import CircuitFit
+from bms_service.lab.eis.features import all_features, features_of
 
 Floats = NDArray[np.float64]
 
-FORMAT, VERSION = "bms-service impedance model", 1
+FORMAT, VERSION = "bms-service impedance model", 2
 MAX_FILE_BYTES = 200_000_000
 METHODS = ("forest", "neighbours")
-FEATURES = ("re_ohm", "1/c_f", "log10 rct_ohm", "log10 qd", "n", "l_h", "voltage_v")
 NEIGHBOURS = 2
 _LEAF = -1
-_TINY_OHM = 1e-9
-
-
-def features_of(fits: Sequence[CircuitFit], with_voltage: bool) -> Floats:
-    rows = []
-    for fit in fits:
-        circuit = fit.circuit
-        log_rct = math.log10(max(circuit.rct_ohm, _TINY_OHM))
-        log_qd = circuit.n * math.log10(circuit.tau_s) - log_rct
-        rows.append([circuit.re_ohm, circuit.elastance_per_f, log_rct, log_qd, circuit.n, circuit.l_h])
-        if with_voltage:
-            if fit.spectrum.voltage_v is None:
-                raise InputError(
-                    f"{fit.spectrum.name!r} has no voltage, which this model needs; add a voltage column, "
-                    "or train with --no-voltage"
-                )
-            rows[-1].append(fit.spectrum.voltage_v)
-    return np.array(rows)
 
 
 class Tree(msgspec.Struct, frozen=True):
@@ -86,19 +67,20 @@ class SocModel(Stamp, frozen=True):
     trees: Annotated[list[Tree], msgspec.Meta(min_length=1)]
     rmse_pct: dict[str, float] = {}
     """Each method's error on spectra that were left out."""
+    frequencies_hz: list[Annotated[float, msgspec.Meta(gt=0)]] = []
+    """Where the measured features are taken. Version 1 had none."""
 
     def __post_init__(self) -> None:
         count = len(self.features)
-        if tuple(self.features) not in (FEATURES, FEATURES[:-1]):
+        if not count or not set(self.features) <= set(all_features(self.frequencies_hz)):
             raise ValueError("unknown features")
         if any(len(row) != count for row in (self.centre, self.scale, self.importance, *self.examples)):
             raise ValueError("a list of features has the wrong length")
         if len(self.examples) != len(self.example_soc_pct) or not all(t.is_sound(count) for t in self.trees):
             raise ValueError("its examples or trees do not fit together")
 
-    @property
-    def uses_voltage(self) -> bool:
-        return len(self.features) == len(FEATURES)
+    def features_of(self, fits: Sequence[CircuitFit]) -> Floats:
+        return features_of(fits, self.features, self.frequencies_hz)
 
     def predict(self, features: Floats) -> dict[str, Floats]:
         """SOC in percent, by each method."""

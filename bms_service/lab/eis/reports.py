@@ -8,7 +8,7 @@ from statistics import median
 from typing import TYPE_CHECKING
 
 from bms_service.lab.eis.circuit import CircuitFit
-from bms_service.lab.eis.model import METHODS, SocModel, features_of
+from bms_service.lab.eis.model import METHODS, SocModel
 from bms_service.lab.output import text_table
 from bms_service.text_files import replacing
 
@@ -33,7 +33,7 @@ def fit_records(fits: Sequence[CircuitFit]) -> list[Record]:
 
 
 def prediction_records(fits: Sequence[CircuitFit], model: SocModel) -> list[Record]:
-    features = features_of(fits, model.uses_voltage)
+    features = model.features_of(fits)
     predicted = model.predict(features)
     return [
         {

@@ -8,9 +8,10 @@ from sklearn.ensemble import RandomForestRegressor
 
 from bms_service.errors import InputError
 from bms_service.lab.eis.circuit import fit_circuit
+from bms_service.lab.eis.features import all_features
 from bms_service.lab.eis.model import load_model
 from bms_service.lab.eis.spectra import Spectrum, read_spectra
-from bms_service.lab.eis.training import grow, train
+from bms_service.lab.eis.training import Examples, grow, train
 from tests.support.logs import bms
 
 FREQUENCIES_HZ = np.geomspace(0.05, 5000, 21)
@@ -97,7 +98,7 @@ def test_the_plain_forest_agrees_with_scikit_learn():
         random.normal(size=(30, 6)),
         random.uniform(0, 100, 40),
     )
-    model = grow(features, soc_pct)
+    model, _ = grow(Examples(all_features([])[:6], [], features, soc_pct))
     forest = RandomForestRegressor(100, random_state=0).fit(model.examples, soc_pct)
     np.testing.assert_allclose(
         model.predict(unseen)["forest"], forest.predict((unseen - model.centre) / model.scale)
@@ -119,7 +120,11 @@ def test_fit_train_and_predict(tmp_path):
         [42, 42], abs=6
     )
     assert (first["spectrum"], first["unlike_training"]) == ("'=new.csv", "")
-    assert "rct_ohm" in second["unlike_training"]
+    assert "R at" in second["unlike_training"]
+    short = tmp_path / "short.csv"
+    short.write_text("\n".join(known.read_text().splitlines()[:8]))
+    with pytest.raises(InputError, match="sweep the frequencies that it was trained on"):
+        bms_eis("predict", "--model", model, short)
     with pytest.raises(InputError, match="would overwrite"):
         bms_eis("fit", sweeps, "--out", sweeps / "soc5.csv")
 
@@ -131,15 +136,18 @@ def test_training_says_what_it_lacks(tmp_path):
         bms_eis("train", write(tmp_path / "soc50.csv"))
 
 
-def test_a_model_of_version_1_still_predicts():
-    predicted = load_model(SAMPLE_MODEL).predict(np.array([[0, 0, -1.9, 0, 0, 0]]))
-    assert (predicted["forest"], predicted["neighbours"]) == (80, 70)
+@pytest.mark.parametrize(("version", "expected_pct"), [(1, (80, 70)), (2, (20, 30))])
+def test_a_saved_model_still_gives_what_it_gave(tmp_path, version, expected_pct):
+    model = load_model(SAMPLE_MODEL.with_name(f"model-v{version}.json"))
+    (spectrum,) = read_spectra([write(tmp_path / "a.csv", rct=10**-1.9)])
+    predicted = model.predict(model.features_of([fit_circuit(spectrum)]))
+    assert (predicted["forest"], predicted["neighbours"]) == expected_pct
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2, "trees": "new"}, "version 2"),
+        ({"version": 3, "trees": "new"}, "version 3"),
         ({"centre": [0]}, "wrong length"),
         (
             {"trees": [{"feature": [0], "threshold": [0], "left": [0], "right": [0], "soc_pct": [1]}]},
@@ -153,10 +161,12 @@ def test_a_newer_or_damaged_model_is_refused(tmp_path, change, cause):
         load_model(tmp_path / "m.json")
 
 
-@pytest.mark.parametrize(("name", "count", "most_pct"), [("ifr14500", 20, 16), ("icr18650-26j", 240, 7)])
+@pytest.mark.parametrize(("name", "count", "most_pct"), [("ifr14500", 20, 6.18), ("icr18650-26j", 240, 6.26)])
 def test_real_spectra(datasets, name, count, most_pct):
     training = train([fit_circuit(spectrum) for spectrum in read_spectra([datasets / "eis" / name])])
     assert len(training.model.examples) == count
-    assert training.model.uses_voltage == (training.left_out_cell is None) == (name == "ifr14500")
+    assert (
+        ("voltage_v" in training.model.features) == (training.left_out_cell is None) == (name == "ifr14500")
+    )
     assert max(score.rmse_pct for score in training.shuffled.values()) < most_pct
-    assert all(score.rmse_pct < 11 for score in (training.left_out_cell or {}).values())
+    assert all(score.rmse_pct < 10 for score in (training.left_out_cell or {}).values())

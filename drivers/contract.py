@@ -23,6 +23,8 @@ class SourceSettings(BaseModel):
     current_scale: float = Field(default=1.0, gt=0)
     clock_speed: float = Field(default=1.0, gt=0)
     """Source seconds in each real one, for a simulator that runs fast on a wire with no time."""
+    current_only: bool = False
+    """The source need not give a voltage. The daemon sets it for a shunt."""
 
 
 MessageHandler = Callable[[str, bytes, bool], None]

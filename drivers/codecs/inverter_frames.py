@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from drivers.board_state import flagged
 from drivers.codecs.can_frame import Frame, FrameError
 
 VOLTAGE_STEPS_V = (0.01, 0.1)
@@ -16,6 +17,8 @@ _FLAG_NAMES = {
     4: "too cold",
     7: "discharge over-current",
     8: "charge over-current",
+    11: "internal error",
+    15: "internal error",  # where some senders put it
 }
 _PAIR_NAMES = (
     *("general alarm", "high voltage", "low voltage", "too hot", "too cold", "too hot to charge"),
@@ -56,7 +59,7 @@ class Flags:
 
     @property
     def alarms(self) -> list[str]:
-        return [name for bit, name in _FLAG_NAMES.items() if self.protection_bits >> bit & 1]
+        return flagged(self.protection_bits, _FLAG_NAMES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,10 +76,6 @@ class Pairs:
 class Permissions:
     charge_enable: bool
     discharge_enable: bool
-
-    @property
-    def alarms(self) -> list[str]:
-        return [] if self.discharge_enable else ["discharging is not allowed"]
 
 
 @dataclass(frozen=True, slots=True)

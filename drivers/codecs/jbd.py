@@ -4,6 +4,7 @@ import re
 import struct
 from dataclasses import dataclass
 
+from drivers.board_state import flagged
 from drivers.codecs.framing import FrameDecoder
 
 STATUS = 0x03
@@ -14,6 +15,21 @@ _END = 0x77
 _ZERO_CELSIUS_DECIKELVIN = 2731
 _LARGE_UNITS = 0x80
 _STATUS_LAYOUT = struct.Struct(">HhHHH6xHxBBBB")
+# Bit 12 is no fault: it says that the owner has opened a switch.
+_PROTECTIONS = {
+    0: "cell overvoltage",
+    1: "cell undervoltage",
+    2: "pack overvoltage",
+    3: "pack undervoltage",
+    4: "too hot to charge",
+    5: "too cold to charge",
+    6: "too hot to discharge",
+    7: "too cold to discharge",
+    8: "charge over-current",
+    9: "discharge over-current",
+    10: "short circuit",
+    11: "measuring chip fault",
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,6 +47,10 @@ class Status:
     temperatures_c: list[float]
     large_units: bool
     """The board flagged steps of 0.1 A and 0.1 Ah, and the values above allow for it."""
+
+    @property
+    def alarms(self) -> list[str]:
+        return flagged(self.protection_bits, _PROTECTIONS)
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ import re
 import struct
 from dataclasses import dataclass
 
+from drivers.board_state import flagged
 from drivers.codecs.framing import FrameDecoder
 
 READ_ALL_REQUEST = bytes.fromhex("4E57 0013 00000000 06 03 00 00 00000000 68 0000 0129")
@@ -40,6 +41,22 @@ _FIELD_BYTES = {
     0xB7: 15,
     0xBA: 24,
 }
+_ALARM_NAMES = {
+    0: "low state of charge",
+    1: "switches too hot",
+    2: "pack overvoltage",
+    3: "pack undervoltage",
+    4: "too hot",
+    5: "charge over-current",
+    6: "discharge over-current",
+    7: "imbalance",
+    8: "battery box too hot",
+    9: "too cold",
+    10: "cell overvoltage",
+    11: "cell undervoltage",
+    12: "measuring chip protection",
+    13: "measuring chip protection",
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,6 +73,18 @@ class Status:
     nominal_ah: int | None
     software: str
     protocol_version: int | None
+
+    @property
+    def charge_switch_on(self) -> bool | None:
+        return None if self.switch_bits is None else bool(self.switch_bits & 1)
+
+    @property
+    def discharge_switch_on(self) -> bool | None:
+        return None if self.switch_bits is None else bool(self.switch_bits & 2)
+
+    @property
+    def alarms(self) -> list[str]:
+        return flagged(self.alarm_bits or 0, _ALARM_NAMES)
 
 
 def _temperature_c(raw: int) -> float:

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import get_args
 
 import msgspec
 
+from drivers.board_state import BoardState, Statement
+from drivers.codecs.json_statements import alarms, in_words, stated
 from drivers.codecs.json_values import (
     MAX_PROBES,
     MISSING,
@@ -28,11 +31,17 @@ class Layout:
     cell_voltages_v: str | Sequence[str] | None = "cell_voltages_v"
     temperatures_c: str | Sequence[str] | None = "temperatures_c"
     board_soc_pct: str | None = "board_soc_pct"
+    charge_allowed_a: str | Sequence[str] | None = "charge_allowed_a"
+    discharge_allowed_a: str | Sequence[str] | None = "discharge_allowed_a"
+    charge_switch: str | Sequence[str] | None = "charge_switch"
+    discharge_switch: str | Sequence[str] | None = "discharge_switch"
+    board_alarms: str | Sequence[str] | None = "board_alarms"
     time: str | None = "time"
     voltage_scale: float = 1.0
     cell_voltage_scale: float = 1.0
     temperature_scale: float = 1.0
     time_scale: float = 1.0
+    allowed_scale: float = 1.0
 
 
 class _OwnSample(msgspec.Struct, gc=False):
@@ -42,6 +51,12 @@ class _OwnSample(msgspec.Struct, gc=False):
     temperatures_c: list[float] = []
     time: float | None = None
     board_soc_pct: float | None = None
+    # A message that states any of these takes the careful way.
+    charge_allowed_a: None = None
+    discharge_allowed_a: None = None
+    charge_switch: None = None
+    discharge_switch: None = None
+    board_alarms: tuple[()] | None = None
 
 
 _OWN_DECODER = msgspec.json.Decoder(_OwnSample)
@@ -50,16 +65,19 @@ _OWN_DECODER = msgspec.json.Decoder(_OwnSample)
 class SampleDecoder:
     """Raises `PayloadError` for a useless message. A bad cell or probe only goes to `on_fault`."""
 
-    def __init__(self, layout: Layout, series: int, on_fault: Callable[[str, str], None]) -> None:
+    def __init__(
+        self, layout: Layout, series: int, on_fault: Callable[[str, str], None], needs_voltage: bool = True
+    ) -> None:
         self._layout = layout
         self._is_own = layout == Layout()
         self._series = series
+        self._needs_voltage = needs_voltage
         self._on_fault = on_fault
 
     def decode(self, payload: bytes) -> Sample:
         check_size(payload)
         sample = (self._is_own and _decode_flawless(payload)) or self._decode_with_care(parse(payload))
-        if not sample.cell_voltages_v and sample.voltage_v is None:
+        if self._needs_voltage and not sample.cell_voltages_v and sample.voltage_v is None:
             wanted = " or ".join(
                 map(str, filter(None, [self._layout.cell_voltages_v, self._layout.voltage_v]))
             )
@@ -80,7 +98,7 @@ class SampleDecoder:
             document, layout.cell_voltages_v, self._series, layout.cell_voltage_scale, "cell"
         )
         probes_c = self._many(document, layout.temperatures_c, MAX_PROBES, layout.temperature_scale, "probe")
-        return Sample(
+        sample = Sample(
             current_a=current_a,
             cell_voltages_v=cells_v or None,
             voltage_v=number(find(document, layout.voltage_v), layout.voltage_scale)
@@ -90,6 +108,20 @@ class SampleDecoder:
             time_s=time_s,
             board_soc_pct=number(find(document, layout.board_soc_pct)) if layout.board_soc_pct else None,
         )
+        return self._board_state(document).added_to(sample)
+
+    def _board_state(self, document: object) -> BoardState:
+        board = BoardState()
+        for statement in get_args(Statement):
+            paths: str | Sequence[str] = getattr(self._layout, statement) or ()
+            for place, path in enumerate([paths] if isinstance(paths, str) else paths):
+                if (value := find(document, path)) is MISSING:
+                    continue
+                if statement == "board_alarms":
+                    board.note(statement, place, alarms(value, in_words(path.rpartition(".")[2])))
+                else:
+                    board.note(statement, place, stated(statement, value, scale=self._layout.allowed_scale))
+        return board
 
     def _many(
         self, document: object, paths: str | Sequence[str] | None, count: int, scale: float, kind: str

@@ -6,9 +6,11 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import xor
-from typing import Any
+from typing import Any, get_args
 
+from drivers.board_state import Statement
 from drivers.codecs.framing import BAD_CHECKSUM, Decoder
+from drivers.codecs.json_statements import stated
 from drivers.codecs.line_fields import NAMES_HELP, Line, Meaning, check_columns, gather, meaning_of
 
 MAX_LINE_BYTES = 65_536
@@ -19,6 +21,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _NO_VALUE = {"", "nan", "-nan", "inf", "-inf", "ovf", "null", "none"}  # as C, Arduino and Python print it
 _BARE_NO_VALUE = re.compile(r"(?<=[:,\[])\s*-?(?:nan|inf|ovf)(?=\s*[,\]}])")
+_STATEMENTS: tuple[Statement, ...] = get_args(Statement)
 _JSON_LISTS = {"cell_voltages_v": "cell1_v", "cell_voltages_mv": "cell1_mv", "temperatures_c": "temp1_c"}
 
 
@@ -43,11 +46,14 @@ def _json_number(value: Any) -> float | None:
     raise ValueError("a JSON value is not a number")
 
 
-def _json_values(text: str) -> Iterator[tuple[Meaning, float | None]]:
+def _json_document(text: str) -> dict[str, Any]:
     try:
-        document = json.loads(_BARE_NO_VALUE.sub("null", text), parse_int=float)
+        return dict(json.loads(_BARE_NO_VALUE.sub("null", text), parse_int=float))
     except (ValueError, RecursionError):
         raise ValueError("it is not valid JSON") from None
+
+
+def _json_values(document: dict[str, Any]) -> Iterator[tuple[Meaning, float | None]]:
     for key, value in document.items():
         if key in _JSON_LISTS and (first := meaning_of(_JSON_LISTS[key])) and value is not None:
             if not isinstance(value, list):
@@ -58,12 +64,15 @@ def _json_values(text: str) -> Iterator[tuple[Meaning, float | None]]:
 
 
 class LineDecoder(Decoder[Line]):
-    def __init__(self, columns: Sequence[str] | None = None, needs_checksum: bool = False) -> None:
+    def __init__(
+        self, columns: Sequence[str] | None = None, needs_checksum: bool = False, needs_voltage: bool = True
+    ) -> None:
         super().__init__()
         self.header: list[str] | None = None
         """The latest that the device sent."""
         self.saw_checksum = False
-        self._given = check_columns(columns) if columns else None
+        self._given = check_columns(columns, needs_voltage) if columns else None
+        self._needs_voltage = needs_voltage
         self._from_header: list[Meaning | None] | None = None
         self._needs_checksum = needs_checksum
         self._start_was_heard = False
@@ -119,9 +128,13 @@ class LineDecoder(Decoder[Line]):
             return None
 
     def _read_json(self, text: str) -> Line:
-        if not (values := list(_json_values(text))):
+        document = _json_document(text)
+        statements = {name: stated(name, document.pop(name)) for name in _STATEMENTS if name in document}
+        if not ((values := list(_json_values(document))) or statements):
             raise ValueError(f"it has no known key; use {NAMES_HELP}")
-        return gather(values)
+        line = gather(values)
+        line.statements |= statements
+        return line
 
     def _read_csv(self, text: str, is_whole: bool) -> Line | None:
         fields = split_row(text)
@@ -143,5 +156,5 @@ class LineDecoder(Decoder[Line]):
     def _take_header(self, fields: list[str]) -> None:
         if not self._given:
             names = fields if fields[-1] else fields[:-1]
-            self._from_header = check_columns(names)
+            self._from_header = check_columns(names, self._needs_voltage)
             self.header = names

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-Quantity = Literal["time", "current", "voltage", "cell", "temperature", "soc"]
+from drivers.board_state import Stated, Statement
+
+Quantity = Literal["time", "current", "voltage", "cell", "temperature", "soc"] | Statement
 
 NAMES_HELP = "time_s, current_a, voltage_v, cell1_v, temperature1_c or board_soc_pct (or _ms, _ma, _mv)"
 
@@ -17,6 +19,11 @@ _NAMES: dict[Quantity, re.Pattern[str]] = {
     "cell": re.compile(r"cell_?(?P<number>\d{1,4})_(?P<milli>m)?v"),
     "temperature": re.compile(r"temp(?:erature)?_?(?P<number>\d{1,2})?_c"),
     "soc": re.compile(r"(?:board_)?soc_pct"),
+    "charge_allowed_a": re.compile(r"charge_allowed_(?P<milli>m)?a"),
+    "discharge_allowed_a": re.compile(r"discharge_allowed_(?P<milli>m)?a"),
+    "charge_switch": re.compile(r"charge_switch"),
+    "discharge_switch": re.compile(r"discharge_switch"),
+    "board_alarms": re.compile(r"board_alarms"),
 }
 _LARGEST = 1e15
 
@@ -48,6 +55,7 @@ class Line:
     cells_v: dict[int, float | None] = field(default_factory=dict)
     """By number, from 1."""
     temperatures_c: dict[int, float] = field(default_factory=dict)
+    statements: dict[Statement, Stated] = field(default_factory=dict)
 
 
 def gather(values: Iterable[tuple[Meaning, float | None]]) -> Line:
@@ -68,10 +76,16 @@ def gather(values: Iterable[tuple[Meaning, float | None]]) -> Line:
                 line.cells_v[meaning.number] = value
             case "temperature" if value is not None:
                 line.temperatures_c[meaning.number] = value
+            case "board_alarms":
+                line.statements["board_alarms"] = [f"alarm code {value:.0f}"] if value else []
+            case (
+                "charge_allowed_a" | "discharge_allowed_a" | "charge_switch" | "discharge_switch" as statement
+            ):
+                line.statements[statement] = value
     return line
 
 
-def check_columns(names: Iterable[str]) -> list[Meaning | None]:
+def check_columns(names: Iterable[str], needs_voltage: bool = True) -> list[Meaning | None]:
     """The meaning of each CSV column. Raises ValueError if they cannot make a sample."""
     meanings = [meaning_of(name) for name in names]
     known = [(meaning.quantity, meaning.number) for meaning in meanings if meaning]
@@ -79,6 +93,6 @@ def check_columns(names: Iterable[str]) -> list[Meaning | None]:
         raise ValueError("one column must be current_a or current_ma")
     if len(set(known)) < len(known):
         raise ValueError("two columns name the same value")
-    if not any(quantity in ("cell", "voltage") for quantity, _ in known):
+    if needs_voltage and not any(quantity in ("cell", "voltage") for quantity, _ in known):
         raise ValueError("one column must be a voltage, such as voltage_v or cell1_v")
     return meanings

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from drivers.board_state import BoardState
 from drivers.codecs.line_fields import Line
 from drivers.sample import Sample
 from drivers.sampling.joiner import Joiner
@@ -17,11 +18,12 @@ class LineSampler:
     It runs on the device's clock where lines carry one, and on `now_s` times `speed` otherwise.
     """
 
-    def __init__(self, series: int, max_age_s: float, speed: float = 1.0) -> None:
+    def __init__(self, series: int, max_age_s: float | None, speed: float = 1.0) -> None:
         self._series = series
         self._max_age_s = max_age_s
         self._speed = speed
         self._joiner = Joiner(series, max_age_s=max_age_s)
+        self._board = BoardState()
         self._offset_s = 0.0
         self._arrival_s = -math.inf
         self._current_s = -math.inf
@@ -32,6 +34,11 @@ class LineSampler:
         """When to call `add` again, even with no lines."""
         due_s = self._joiner.due_s
         return None if due_s is None else (due_s - self._offset_s) / self._speed
+
+    @property
+    def silence_s(self) -> float:
+        """How long a pause between lines may be."""
+        return self._joiner.max_age_s
 
     def add(self, now_s: float, lines: list[Line]) -> list[Sample]:
         samples = []
@@ -68,6 +75,8 @@ class LineSampler:
             self._joiner.cell(at_s, number - 1, cell_v)
         for number, temperature_c in line.temperatures_c.items():
             self._joiner.temperature(at_s, number, temperature_c)
+        for statement, value in line.statements.items():
+            self._board.note(statement, 0, value)
         if line.voltage_v is not None:
             self._joiner.voltage(at_s, line.voltage_v)
         if line.board_soc_pct is not None:
@@ -77,4 +86,4 @@ class LineSampler:
         due_s = self._joiner.due_s
         if due_s is None or due_s > by_s or not (sample := self._joiner.take(due_s)):
             return []
-        return [replace(sample, time_s=self._current_s if self._is_timed else None)]
+        return [replace(self._board.added_to(sample), time_s=self._current_s if self._is_timed else None)]

@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from drivers.board_state import flagged
 from drivers.codecs.framing import BAD_CHECKSUM, Decoder
+from drivers.codecs.victron_alarms import ALARMS
 
 _BLOCK_END = b"\r\nChecksum\t"
 _FIELD = re.compile(rb"([\w#]{1,16})\t([ -~]{0,40})")
@@ -42,6 +44,10 @@ class Block:
     @property
     def temperature_c(self) -> float | None:
         return self._number("T", 1)
+
+    @property
+    def alarms(self) -> list[str]:
+        return flagged(int(self._number("AR", 1) or 0), ALARMS)
 
     @property
     def is_battery_monitor(self) -> bool:

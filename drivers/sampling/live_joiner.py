@@ -3,6 +3,7 @@
 import asyncio
 from typing import Literal
 
+from drivers.board_state import BoardState
 from drivers.contract import Host
 from drivers.sampling.joiner import Joiner
 
@@ -20,6 +21,7 @@ class Joining:
     """Delivers each sample when it falls due. An idle source sets no timer. Close it when done."""
 
     def __init__(self, joiner: Joiner, host: Host) -> None:
+        self.board = BoardState()
         self._joiner = joiner
         self._host = host
         self._loop = asyncio.get_running_loop()
@@ -67,4 +69,4 @@ class Joining:
         sample = self._joiner.take(self._loop.time())
         self._schedule()
         if sample:
-            self._host.deliver(sample)
+            self._host.deliver(self.board.added_to(sample))

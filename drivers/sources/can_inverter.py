@@ -10,6 +10,7 @@ from drivers.sampling.joiner import Joiner
 from drivers.sampling.live_joiner import Joining
 from drivers.transports.can import CanSettings, listen
 
+_MEASUREMENT = (0x356, False)
 _SERIES_DOUBTS = 10  # frames in a row, since the two voltages are not measured together
 
 
@@ -22,9 +23,9 @@ class _Listener:
         self._step_v: float | None = settings.voltage_step_v
         self._host = host
         self._add = joining.add
+        self._state = joining.board.note
         self._limits: frames.Limits | None = None
         self._voltage_v: float | None = None
-        self._has_temperature = False
         self._series_doubts = 0
         self._said: set[str] = set()
 
@@ -34,22 +35,26 @@ class _Listener:
                 self._take_measurement(content)
             case frames.Limits():
                 self._limits = content
+                self._state("charge_allowed_a", 0, content.charge_limit_a)
+                self._state("discharge_allowed_a", 0, content.discharge_limit_a)
+            case frames.Permissions():
+                self._state("charge_switch", 0, content.charge_enable)
+                self._state("discharge_switch", 0, content.discharge_enable)
             case frames.Charge():
                 self._add("board_soc_pct", 0, content.soc_fine_pct or content.soc_pct)
             case frames.Extremes():
                 self._take_extremes(content)
             case frames.Maker():
                 self._say_once("maker", f"the battery calls itself {content.name!r}")
-            case frames.Flags() | frames.Pairs() | frames.Permissions():
+            case frames.Flags() | frames.Pairs():
+                self._state("board_alarms", frame.id, content.alarms)
                 for alarm in content.alarms:
                     self._say_once(alarm, f"the battery reports: {alarm}")
 
     def _take_measurement(self, measurement: frames.Measurement) -> None:
         self._voltage_v = self._scaled_v(measurement.voltage_steps) if measurement.voltage_steps else None
-        self._has_temperature = measurement.temperature_c is not None
         self._add("voltage_v", 0, self._voltage_v)
-        if self._has_temperature:
-            self._add("temperatures_c", 0, measurement.temperature_c)
+        self._add("temperatures_c", 0, measurement.temperature_c)
         self._add("current_a", 0, measurement.current_a)
         if measurement.current_a is None:
             raise FrameError("bad_current", "the battery marks its current as not available")
@@ -65,8 +70,9 @@ class _Listener:
         return round(steps * step_v, 2)
 
     def _take_extremes(self, extremes: frames.Extremes) -> None:
-        if not self._has_temperature:
-            self._add("temperatures_c", 0, (extremes.min_temperature_c + extremes.max_temperature_c) / 2)
+        # They come in whole kelvin, which senders make by adding 273.
+        self._add("temperatures_c", 1, float(round(extremes.min_temperature_c)))
+        self._add("temperatures_c", 2, float(round(extremes.max_temperature_c)))
         if self._voltage_v is None:
             return
         fewest, most = self._voltage_v / extremes.max_cell_v, self._voltage_v / extremes.min_cell_v
@@ -86,7 +92,9 @@ class _Listener:
 async def _read(settings: InverterSettings, host: Host) -> None:
     wanted = {(number, False) for number in frames.DECODERS}
     with contextlib.closing(Joining(Joiner(host.series, speed=settings.clock_speed), host)) as joining:
-        await listen(settings, wanted, _Listener(settings, host, joining).take, host.fault)
+        await listen(
+            settings, wanted, _Listener(settings, host, joining).take, host.fault, needed=_MEASUREMENT
+        )
 
 
 DRIVER = Driver(InverterSettings, _read)

@@ -1,5 +1,6 @@
 """The `jbd` driver."""
 
+from drivers.board_state import allowed_a
 from drivers.codecs.jbd import CELLS, STATUS, Cells, JbdDecoder, Refusal, Reply, Status, read_request
 from drivers.contract import Driver, Host
 from drivers.sample import Sample
@@ -24,6 +25,9 @@ class _JbdBoard(Board[Reply]):
             voltage_v=status.voltage_v,
             temperatures_c=self._chosen_probes(status.temperatures_c),
             board_soc_pct=status.soc_pct,
+            charge_allowed_a=allowed_a(status.charge_switch_on),
+            discharge_allowed_a=allowed_a(status.discharge_switch_on),
+            board_alarms=status.alarms,
         )
 
     async def _read(self, command: int, kind: type[Reply]) -> Reply | None:

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from drivers.board_state import allowed_a
 from drivers.codecs.jk import READ_ALL_REQUEST, JkDecoder, Status
 from drivers.contract import Driver, Host
 from drivers.sample import Sample
@@ -36,6 +37,9 @@ class _JkBoard(Board[Status]):
             voltage_v=status.voltage_v,
             temperatures_c=self._chosen_probes(status.temperatures_c),
             board_soc_pct=status.soc_pct,
+            charge_allowed_a=allowed_a(status.charge_switch_on),
+            discharge_allowed_a=allowed_a(status.discharge_switch_on),
+            board_alarms=status.alarms,
         )
 
 

@@ -25,6 +25,7 @@ def _deliver(block: Block, settings: VeDirectSettings, host: Host) -> None:
             voltage_v=block.voltage_v,
             temperatures_c=[] if block.temperature_c is None else [block.temperature_c],
             board_soc_pct=block.soc_pct,
+            board_alarms=block.alarms,
         )
         deliver_plausible(sample, host)
     else:

@@ -4,9 +4,10 @@ import asyncio
 import contextlib
 import errno
 import fcntl
+import math
 import os
 import threading
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ _RECEIVE_TIMEOUT_S = 0.25
 _SEND_TIMEOUT_S = 1.0
 _NOISE_PAUSE_S = 0.2
 _PURE_NOISE_LINES = 4
+_SURVEY_S = 3.0
+_MAX_SURVEYED_IDS = 48
 
 Address = tuple[int, bool]
 """An id, and whether it is extended."""
@@ -53,13 +56,23 @@ class CanSettings(SourceSettings):
 
 
 class Link:
-    """An open bus. `receive` and `send` raise `OSError` once it has failed."""
+    """An open bus. `receive` and `send` raise `OSError` once it has failed.
+
+    It first hears every frame, so that it can say what is on a bus that lacks the `needed` one.
+    """
 
     def __init__(
-        self, bus: can.BusABC, wanted: Collection[Address], on_fault: Callable[[str, str], None]
+        self,
+        bus: can.BusABC,
+        wanted: Collection[Address],
+        on_fault: Callable[[str, str], None],
+        needed: Address | None = None,
     ) -> None:
         self._bus = bus
         self._wanted = wanted
+        self._needed = wanted if needed is None else [needed]
+        self._surveyed: set[Address] | None = set()
+        self._survey_ends_s = math.inf
         self._on_fault = on_fault
         self._loop = asyncio.get_running_loop()
         self._frames: asyncio.Queue[Frame | OSError] = asyncio.Queue()
@@ -106,12 +119,36 @@ class Link:
         await asyncio.shield(self._loop.run_in_executor(None, _shut_down, self._bus, self._thread))
 
     def _accept(self, frame: Frame) -> None:
+        if self._surveyed is not None:
+            self._survey((frame.id, frame.extended), self._surveyed)
         if (frame.id, frame.extended) not in self._wanted:
             return
         if self._frames.qsize() < _BACKLOG_FRAMES:
             self._frames.put_nowait(frame)
         else:
             self._on_fault("overrun", "CAN frames arrive faster than they can be decoded")
+
+    def _survey(self, address: Address, surveyed: set[Address]) -> None:
+        now_s = self._loop.time()
+        self._survey_ends_s = min(self._survey_ends_s, now_s + _SURVEY_S)
+        if address not in self._needed:
+            if len(surveyed) < _MAX_SURVEYED_IDS:
+                surveyed.add(address)
+            if now_s < self._survey_ends_s:
+                return
+            self._on_fault(
+                "unknown_frames",
+                f"CAN frames arrive, with the ids {_listed(surveyed)}, but not {_listed(self._needed)}; "
+                "set the battery to the protocol that this driver reads, or choose another driver",
+            )
+        self._surveyed = None
+        with contextlib.suppress(can.CanError, OSError):  # filters only save work
+            self._bus.set_filters(
+                [
+                    {"can_id": number, "can_mask": 0x1FFFFFFF, "extended": long}
+                    for number, long in self._wanted
+                ]
+            )
 
     def _watch_slcan(self) -> None:
         if self._descriptor is not None and not self._closing.is_set():
@@ -159,23 +196,31 @@ class Link:
                 call(self._frames.put_nowait, OSError(f"cannot receive ({error}); check that the bus is up"))
 
 
+def _listed(addresses: Collection[Address]) -> str:
+    return ", ".join(f"0x{number:03X}" for number, _ in sorted(addresses))
+
+
 @contextlib.asynccontextmanager
 async def connected(
-    settings: CanSettings, wanted: Collection[Address], on_fault: Callable[[str, str], None]
+    settings: CanSettings,
+    wanted: Collection[Address],
+    on_fault: Callable[[str, str], None],
+    needed: Address | None = None,
 ) -> AsyncIterator[Link]:
     """A link that receives the `wanted` frames only."""
-    opening = asyncio.get_running_loop().run_in_executor(None, _open, settings, wanted)
-    try:
-        bus = await asyncio.shield(opening)
-    except asyncio.CancelledError:
-        with contextlib.suppress(OpenError):
-            _shut_down(await opening)
-        raise
-    link = Link(bus, wanted, on_fault)
-    try:
-        yield link
-    finally:
-        await link.close()
+    with _locked(settings):
+        opening = asyncio.get_running_loop().run_in_executor(None, _open, settings)
+        try:
+            bus = await asyncio.shield(opening)
+        except asyncio.CancelledError:
+            with contextlib.suppress(OpenError):
+                _shut_down(await opening)
+            raise
+        link = Link(bus, wanted, on_fault, needed)
+        try:
+            yield link
+        finally:
+            await link.close()
 
 
 async def listen(
@@ -183,9 +228,10 @@ async def listen(
     wanted: Collection[Address],
     on_frame: Callable[[Frame], None],
     on_fault: Callable[[str, str], None],
+    needed: Address,
 ) -> None:
     """Pass on frames until the bus fails, and send none. `on_frame` may raise `FrameError`."""
-    async with connected(settings, wanted, on_fault) as link:
+    async with connected(settings, wanted, on_fault, needed) as link:
         while True:
             try:
                 on_frame(await link.receive())
@@ -193,24 +239,30 @@ async def listen(
                 on_fault(error.reason, str(error))
 
 
-def _open(settings: CanSettings, wanted: Collection[Address]) -> can.BusABC:
-    filters = [
-        {"can_id": number, "can_mask": 0x1FFFFFFF, "extended": extended} for number, extended in wanted
-    ]
-    options: dict[str, Any] = {"bitrate": settings.bitrate, "can_filters": filters, **settings.options}
+@contextlib.contextmanager
+def _locked(settings: CanSettings) -> Iterator[None]:
+    """Before python-can opens an slcan adapter, which sets its rate and makes it active."""
+    path = str(settings.channel).partition("@")[0]
+    with contextlib.ExitStack() as stack:
+        if settings.interface == "slcan" and "://" not in path:
+            try:
+                descriptor = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise OpenError(f"{path} is in use; to share the adapter, attach it with slcand") from None
+            except OSError as error:
+                raise OpenError(f"cannot open {path}: {_explain(error, settings)}") from error
+        yield
+
+
+def _open(settings: CanSettings) -> can.BusABC:
+    options: dict[str, Any] = {"bitrate": settings.bitrate, **settings.options}
     channel = str(settings.channel) if settings.interface in ("slcan", "socketcan") else settings.channel
     try:
-        bus = can.Bus(channel, settings.interface, ignore_config=True, **options)
+        return can.Bus(channel, settings.interface, ignore_config=True, **options)
     except Exception as error:
         raise OpenError(f"cannot open {channel}: {_explain(error, settings)}") from error
-    if (descriptor := _slcan_descriptor(bus)) is not None:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            bus.close = lambda: None  # type: ignore[attr-defined]  # leave the owner's channel open
-            _shut_down(bus)
-            raise OpenError(f"{channel} is in use; to share the adapter, attach it with slcand") from None
-    return bus
 
 
 def _explain(error: Exception, settings: CanSettings) -> str:

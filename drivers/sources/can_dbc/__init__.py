@@ -25,13 +25,13 @@ async def _read(settings: DbcSettings, host: Host) -> None:
     joiner = Joiner(host.series, max_age_s=settings.max_age_s, speed=settings.clock_speed)
 
     def take(frame: Frame) -> None:
-        for quantity, index, value in decoder.decode(frame):
+        for quantity, index, value in decoder.decode(frame, joining.board.note):
             joining.add(quantity, index, value)
             if value is None and quantity == "current_a":
                 host.fault("bad_current", "the BMS marks its current as invalid")
 
     with contextlib.closing(Joining(joiner, host)) as joining:
-        await listen(settings, decoder.addresses, take, host.fault)
+        await listen(settings, decoder.addresses, take, host.fault, needed=decoder.current_address)
 
 
 DRIVER = Driver(DbcSettings, _read, check=build_decoder)

@@ -28,21 +28,20 @@ class Signals(BaseModel):
 
     model_config = SourceSettings.model_config
 
-    current_a: str
+    current_a: str = Field(min_length=1)
     voltage_v: str | None = None
     cell_voltages_v: str | list[str] | None = None
     temperatures_c: str | list[str] | None = None
     board_soc_pct: str | None = None
+    charge_allowed_a: str | list[str] | None = None
+    discharge_allowed_a: str | list[str] | None = None
+    charge_switch: str | list[str] | None = None
+    discharge_switch: str | list[str] | None = None
+    board_alarms: str | list[str] | None = None
     cell_index: str | None = None
     temperature_index: str | None = None
     first_index: int = Field(default=0, ge=0)
     index_counts: Literal["frames", "values"] = "frames"
-
-    @model_validator(mode="after")
-    def _has_a_voltage(self) -> Self:
-        if not (self.voltage_v or self.cell_voltages_v):
-            raise ValueError("name cell_voltages_v or voltage_v")
-        return self
 
 
 class Valid(BaseModel):
@@ -66,7 +65,13 @@ class DbcSettings(CanSettings):
     signals: Signals
     valid: Valid = Valid()
     orion_checksum: tuple[str, ...] = ()
-    max_age_s: float = Field(default=10.0, ge=1, le=3600)
+    max_age_s: float | None = Field(default=None, ge=1, le=3600)
+
+    @model_validator(mode="after")
+    def _has_a_voltage(self) -> Self:
+        if not (self.signals.voltage_v or self.signals.cell_voltages_v or self.current_only):
+            raise ValueError("name cell_voltages_v or voltage_v under signals")
+        return self
 
     @model_validator(mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from drivers.sampling.joiner import Joiner
 from drivers.sampling.live_joiner import Joining
 from drivers.sources.mqtt.routes import Routes
 from drivers.sources.mqtt.settings import MqttSettings
+from drivers.sources.mqtt.strangers import Strangers
 from drivers.sources.mqtt.venus import KeepAlive
 from drivers.transports.mqtt.connection import MqttConnection
 
@@ -47,8 +48,9 @@ async def _take_samples(settings: MqttSettings, host: Host, broker: Broker) -> N
         cell_voltage_scale=settings.cell_voltage_scale,
         temperature_scale=settings.temperature_scale,
         time_scale=settings.time_scale,
+        allowed_scale=settings.allowed_scale,
     )
-    decoder = SampleDecoder(layout, host.series, host.fault)
+    decoder = SampleDecoder(layout, host.series, host.fault, needs_voltage=not settings.current_only)
     handle = _handler(host, lambda _, payload: host.deliver(decoder.decode(payload)))
     broker.subscribe([settings.topic or f"{host.topic}/sample"], handle)
     await asyncio.Future()
@@ -58,15 +60,20 @@ async def _join_values(settings: MqttSettings, host: Host, broker: Broker) -> No
     routes = Routes(settings, host.series)
     joiner = Joiner(
         host.series,
-        max_age_s=settings.max_age_s or routes.preset.max_age_s,
+        max_age_s=settings.max_age_s,
+        least_age_s=routes.preset.least_age_s,
         on_change=routes.preset.on_change if settings.on_change is None else settings.on_change,
         speed=settings.clock_speed,
     )
     joining = Joining(joiner, host)
     keep_alive = KeepAlive(settings.topic or "", broker) if settings.preset == "venus" else None
+    strangers = Strangers(host)
 
     def take(topic: str, payload: bytes) -> None:
         for quantity, index, value in routes.decode(topic, payload):
+            strangers.found(quantity)
+            if quantity == "cell_voltages_v" and index >= host.series and not value:
+                continue  # an input of a larger board, with no cell on it
             joining.add(quantity, index, value)
             if value is None:
                 if quantity == "current_a":
@@ -82,7 +89,16 @@ async def _join_values(settings: MqttSettings, host: Host, broker: Broker) -> No
     handle = _handler(host, take)
 
     def handle_ours(topic: str, payload: bytes, retained: bool) -> None:
-        if topic in routes:  # a wildcard also brings the device's other sensors
+        if topic not in routes:  # a wildcard also brings the device's other sensors
+            strangers.heard(topic)
+            return
+        try:  # a switch may not change for months, so its retained state counts
+            for statement in routes.statements(topic, payload):
+                joining.board.note(*statement)
+        except PayloadError as error:
+            host.fault(error.reason, f"{topic}: {error}")
+            return
+        if routes.has_readings(topic):
             handle(topic, payload, retained)
 
     with contextlib.closing(joining):

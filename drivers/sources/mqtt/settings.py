@@ -33,6 +33,11 @@ class Topics(BaseModel):
     cell_voltages_v: Topic | list[Topic] | None = None
     temperatures_c: Topic | list[Topic] | None = None
     board_soc_pct: Topic | None = None
+    charge_allowed_a: Topic | list[Topic] | None = None
+    discharge_allowed_a: Topic | list[Topic] | None = None
+    charge_switch: Topic | list[Topic] | None = None
+    discharge_switch: Topic | list[Topic] | None = None
+    board_alarms: Topic | list[Topic] | None = None
 
 
 class Fields(BaseModel):
@@ -45,6 +50,11 @@ class Fields(BaseModel):
     cell_voltages_v: FieldPath | list[FieldPath] | None = None
     temperatures_c: FieldPath | list[FieldPath] | None = None
     board_soc_pct: FieldPath | None = None
+    charge_allowed_a: FieldPath | list[FieldPath] | None = None
+    discharge_allowed_a: FieldPath | list[FieldPath] | None = None
+    charge_switch: FieldPath | list[FieldPath] | None = None
+    discharge_switch: FieldPath | list[FieldPath] | None = None
+    board_alarms: FieldPath | list[FieldPath] | None = None
     time: FieldPath | None = None
 
 
@@ -53,12 +63,14 @@ class MqttSettings(SourceSettings):
 
     topic: Topic | None = None
     preset: Literal["esphome", "batmon", "venus"] | None = None
+    board: Topic | None = None
     topics: Topics | None = None
     fields: Fields | None = None
     voltage_scale: float = Field(default=1.0, gt=0)
     cell_voltage_scale: float = Field(default=1.0, gt=0)
     temperature_scale: float = Field(default=1.0, gt=0)
     time_scale: float = Field(default=1.0, gt=0)
+    allowed_scale: float = Field(default=1.0, gt=0)
     max_age_s: float | None = Field(default=None, ge=1, le=3600)
     on_change: bool | None = None
     broker: BrokerSettings | None = None
@@ -72,6 +84,8 @@ class MqttSettings(SourceSettings):
             "voltage_v": self.voltage_scale,
             "cell_voltages_v": self.cell_voltage_scale,
             "temperatures_c": self.temperature_scale,
+            "charge_allowed_a": self.allowed_scale,
+            "discharge_allowed_a": self.allowed_scale,
         }
         return scales.get(quantity, 1.0)
 
@@ -79,12 +93,16 @@ class MqttSettings(SourceSettings):
     def _is_complete(self) -> Self:
         if self.broker and not self.broker.host:
             raise ValueError("the source's broker needs a host; leave the table out to use the main broker")
+        if self.board and self.preset != "esphome":
+            raise ValueError('board picks one BMS of an ESPHome node; set preset = "esphome", or remove it')
         named = self.topics or self.fields
         if self.preset:
             self._check_preset()
         elif self.topics and self.topic:
             raise ValueError("topic has no use beside topics; write each topic in full")
-        elif named and not (named.current_a and (named.voltage_v or named.cell_voltages_v)):
+        elif named and not (
+            named.current_a and (named.voltage_v or named.cell_voltages_v or self.current_only)
+        ):
             table = "topics" if self.topics else "fields"
             raise ValueError(f"{table} needs current_a, and cell_voltages_v or voltage_v")
         if self.arrives_apart and self.fields and self.fields.time:

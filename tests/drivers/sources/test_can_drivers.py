@@ -145,12 +145,13 @@ async def test_two_packs_cannot_split_one_adapters_bytes_between_them():
     [("slcan", errno.EACCES, "usermod -aG"), ("socketcan", errno.ENODEV, "up type can bitrate 500000")],
 )
 @in_event_loop
-async def test_a_bus_that_cannot_be_opened_names_the_remedy(interface, number, remedy, monkeypatch):
+async def test_a_bus_that_cannot_be_opened_names_the_remedy(interface, number, remedy, monkeypatch, tmp_path):
     def refuse(*_, **__):
         raise OSError(number, "refused")
 
     monkeypatch.setattr(can, "Bus", refuse)
-    async with driving({"driver": "can-inverter", "interface": interface}) as host:
+    (channel := tmp_path / "adapter").touch()
+    async with driving({"driver": "can-inverter", "interface": interface, "channel": str(channel)}) as host:
         await until(lambda: host.faults["open_failed"])
     assert remedy in host.details[0]
 

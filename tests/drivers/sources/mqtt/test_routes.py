@@ -46,7 +46,7 @@ def test_lookalike_topics_are_not_taken():
 
 
 def test_filters_do_not_overlap():
-    assert routes(ESPHOME).filters == ["jk-bms/sensor/+/state"]
+    assert routes(ESPHOME).filters == ["jk-bms/sensor/+/state", "jk-bms/binary_sensor/+/state"]
 
 
 def test_one_topic_may_hold_several_values():

@@ -70,8 +70,8 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
         sources: list[_Job] = []
         upkeep: list[_Job] = [storage.save_regularly, storage.record_when_full, partial(run_outputs, view)]
         for pipeline, intake in zip(pipelines, intakes, strict=True):
-            source = pipeline.view.settings.source
-            sources.append(partial(supervise, registry.load(source.driver), source, intake))
+            for host in intake.hosts:
+                sources.append(partial(supervise, registry.load(host.settings.driver), host.settings, host))
             upkeep += [pipeline.watch_for_silence, pipeline.forecaster.run]
             broker.on_connect(pipeline.publisher.present_state)
         for bank in (Bank(bank_view, broker) for bank_view in banks.values()):

@@ -3,16 +3,19 @@
 import asyncio
 import time
 from collections.abc import Callable
+from typing import get_args
 
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.metrics import PackMetrics
+from bms_service.daemon.serving.findings_log import FindingsLog
+from bms_service.daemon.serving.shunt import ShuntJoin
 from bms_service.daemon.serving.forecaster import Forecaster, ForecastThread
 from bms_service.daemon.serving.publisher import Publisher
 from bms_service.daemon.serving.recording import Recorder
 from bms_service.daemon.serving.timing import Patience, SampleClock
 from bms_service.daemon.view import PackView
 from bms_service.errors import SampleError
-from bms_service.estimate import Estimate
+from bms_service.estimate import Estimate, Severity
 from bms_service.pack import Pack
 from drivers.sample import Sample
 from drivers.transports.mqtt.connection import MqttConnection
@@ -33,11 +36,13 @@ class Pipeline:
         self.publisher = Publisher(view, pack, broker)
         self.forecaster = Forecaster(view, pack, self.publisher, metrics, forecasts)
         self.recorder: Recorder | None = None
+        self.shunt: ShuntJoin | None = None
         self.before_first_sample: Callable[[], None] = lambda: None
         self._budget_s = view.settings.budget_ms / 1000
         self._clock = SampleClock(view.settings.source.clock_speed)
         self._patience = Patience(view.settings.stale_after_s)
         self._faults = LimitedLog(pack=view.name)
+        self._findings_log = FindingsLog(view.name)
         self._said_average = False
 
     def serve(self, sample: Sample, arrived_s: float) -> None:
@@ -109,12 +114,27 @@ class Pipeline:
             sample.temperatures_c,
             sample.voltage_v,
             interrupted,
+            charge_allowed_a=sample.charge_allowed_a,
+            discharge_allowed_a=sample.discharge_allowed_a,
+            board_alarms=sample.board_alarms,
         )
         view.sample = sample
         view.time_s = time.time() if sample.time_s is None else sample.time_s
         self._accept(sample, time_s, arrived_s, interrupted)
         self._report_doubts(estimate)
+        self._add_own_findings(estimate)
+        self._findings_log.note(estimate.findings)
         return time_s
+
+    def _add_own_findings(self, estimate: Estimate) -> None:
+        """What the pack cannot see from its samples alone."""
+        own = [self._clock.unit.finding] if self._clock.unit.finding else []
+        if self.shunt and self.shunt.findings:
+            own += self.shunt.findings
+            estimate.status = "degraded"
+        if own:
+            ranks = get_args(Severity)
+            estimate.findings = sorted(estimate.findings + own, key=lambda each: -ranks.index(each["severity"]))
 
     def _is_after_gap(self, time_s: float, arrived_s: float) -> bool:
         """Samples that were only held up on the way, as their own times show, leave no gap."""
@@ -127,7 +147,7 @@ class Pipeline:
     def _accept(self, sample: Sample, time_s: float, arrived_s: float, interrupted: bool) -> None:
         view = self.view
         if view.arrived_s is not None:
-            self._patience.note(arrived_s - view.arrived_s)
+            self._patience.note(arrived_s - view.arrived_s, self.shunt.slowest_pace_s if self.shunt else 0.0)
         if not view.source_up:
             self._faults.info("source_up", "samples are arriving")
         self._clock.accept(time_s, sample.time_s, arrived_s)
@@ -150,11 +170,12 @@ class Pipeline:
             log.info("the source gives no cell voltages: estimating one average cell", pack=view.name)
         view.sign_contradicted = self.pack.sign_contradicted
         if view.sign_contradicted:
-            wanted = "false" if view.settings.source.invert_current else "true"
+            shunt = view.settings.shunt if self.shunt and self.shunt.gives_current else None
+            wanted = "false" if (shunt or view.settings.source).invert_current else "true"
             self.report(
                 "current_sign",
                 "the voltage's response contradicts the current's sign (positive must charge); "
-                f"set invert_current = {wanted} in the pack's source",
+                f"set invert_current = {wanted} in the pack's {'shunt' if shunt else 'source'}",
             )
 
     def _reject(self, error: Exception) -> None:
@@ -167,7 +188,8 @@ class Pipeline:
 
     def _go_stale(self, silent_s: float) -> None:
         view = self.view
-        self._faults.warning("stale", f"no good sample for {silent_s:.0f} s; check the source and its wiring")
+        cause = f"the latest fault: {view.problem}" if view.problem else "check the source and its wiring"
+        self._faults.warning("stale", f"no good sample for {silent_s:.0f} s; {cause}")
         view.source_up = False
         self.forecaster.withdraw()
         if view.arrived_s is not None:

@@ -100,8 +100,8 @@ def _names_in(place: list[str], tables: dict[str, Any]) -> list[str]:
         return list(BankSettings.model_fields)
     if place[:1] == ["packs"]:
         model, pack, place = DaemonPackSettings, tables["packs"][place[1]], place[2:]
-        if place[:1] == ["source"]:
-            model, place = registry.load(pack["source"]["driver"]).settings, place[1:]
+        if place[:1] in (["source"], ["shunt"]):
+            model, place = registry.load(pack[place[0]]["driver"]).settings, place[1:]
     for part in place:
         annotation = model.model_fields[part].annotation if part in model.model_fields else None
         kinds = [kind for kind in (annotation, *get_args(annotation)) if hasattr(kind, "model_fields")]

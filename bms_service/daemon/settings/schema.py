@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from bms_service.daemon.settings.outputs import HomeAssistantSettings, VenusSettings
 from bms_service.pack_settings import PackSettings
@@ -69,15 +69,23 @@ class DaemonPackSettings(PackSettings):
     """A pack, and where its samples come from."""
 
     source: SourceSettings = Field(default={}, validate_default=True)
+    shunt: SourceSettings | None = None
 
-    @field_validator("source", mode="before")
+    @property
+    def sources(self) -> dict[str, SourceSettings]:
+        """By the name of its table."""
+        return {"source": self.source} | ({"shunt": self.shunt} if self.shunt else {})
+
+    @field_validator("source", "shunt", mode="before")
     @classmethod
-    def _parse_as_its_driver_does(cls, table: Any) -> Any:
+    def _parse_as_its_driver_does(cls, table: Any, info: ValidationInfo) -> Any:
         if not isinstance(table, dict):
             return table
         if table and "driver" not in table:
             raise ValueError(f"driver is missing; choose from {', '.join(registry.names())}")
         table = table or {"driver": "mqtt"}
+        if info.field_name == "shunt":
+            table = table | {"current_only": True}
         return registry.load(str(table["driver"])).settings.model_validate(table)
 
 

@@ -26,12 +26,13 @@ def check_files(settings: Settings) -> None:
     with _blamed_on("mqtt"):
         _read_credentials(settings.mqtt)
     for name, pack in settings.packs.items():
-        with _blamed_on(f"packs.{name}.source"):
-            if check := registry.load(pack.source.driver).check:
-                check(pack.source, pack.series)
-            for _, value in pack.source:
-                if isinstance(value, BrokerSettings):
-                    _read_credentials(value)
+        for table, source in pack.sources.items():
+            with _blamed_on(f"packs.{name}.{table}"):
+                if check := registry.load(source.driver).check:
+                    check(source, pack.series)
+                for _, value in source:
+                    if isinstance(value, BrokerSettings):
+                        _read_credentials(value)
 
 
 def _read_credentials(broker: BrokerSettings) -> None:
@@ -57,7 +58,8 @@ def summary(settings: Settings) -> list[str]:
     ]
     for name, pack in settings.packs.items():
         size = f", {pack.capacity_ah:g} Ah" if pack.capacity_ah else ""
-        lines.append(f"{mqtt.prefix}/{name}: {pack.series} x {pack.cell}{size}, from {pack.source.driver}")
+        origin = pack.source.driver + (f", with the current of {pack.shunt.driver}" if pack.shunt else "")
+        lines.append(f"{mqtt.prefix}/{name}: {pack.series} x {pack.cell}{size}, from {origin}")
     for name, bank in settings.banks.items():
         lines.append(f"{mqtt.prefix}/{name}: a bank of {', '.join(bank.packs)}")
     return lines

@@ -29,7 +29,7 @@ class Path:
         pack = Pack.from_settings(settings)
         pack.warm_up()
         self.pipeline = Pipeline(self.view, pack, broker, PackMetrics(self._metrics, "house"), thread)
-        self.intake = Intake(self.pipeline, broker, scheduler or Scheduler())
+        (self.intake,) = Intake(self.pipeline, broker, scheduler or Scheduler()).hosts
 
     def metric(self, name, **labels):
         return self._metrics.registry.get_sample_value(name, {"pack": "house", **labels})

@@ -17,7 +17,7 @@ class DalyCanDevice(CanDevice):
     driver = "can-daly"
     faults = (*CanDevice.faults, "echo", "sleep")
     variants = DalyDevice.variants
-    requests = frozenset((0x18000140 | command << 16, True) for command in range(0x90, 0x97))
+    requests = frozenset((0x18000140 | command << 16, True) for command in range(0x90, 0x99))
 
     def __init__(self, options: DeviceOptions, interface: str | None = None) -> None:
         super().__init__(options, interface)

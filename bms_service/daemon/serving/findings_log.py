@@ -18,8 +18,13 @@ class FindingsLog:
             if (kind, cell) not in before or before[kind, cell]["severity"] != finding["severity"]:
                 severity = finding["severity"]
                 write = log.info if severity == "info" else log.warning
-                write(finding["detail"], reason="finding", pack=self._pack, kind=kind, cell=cell, severity=severity)
+                write(
+                    finding["detail"],
+                    reason="finding",
+                    pack=self._pack,
+                    kind=kind,
+                    cell=cell,
+                    severity=severity,
+                )
         for kind, cell in before.keys() - self._standing.keys():
             log.info("a finding has cleared", reason="finding_cleared", pack=self._pack, kind=kind, cell=cell)
-
-

@@ -94,7 +94,9 @@ class Intake:
         if settings.shunt is None:
             self.hosts = [DriverHost(pipeline, broker, settings.source, self._queue)]
             return
-        join = pipeline.shunt = ShuntJoin(settings.series, settings.capacity_ah or 0.0, settings.source.clock_speed)
+        join = pipeline.shunt = ShuntJoin(
+            settings.series, settings.capacity_ah or 0.0, settings.source.clock_speed
+        )
         self.hosts = [
             DriverHost(pipeline, broker, settings.source, self._through(join.from_board)),
             DriverHost(pipeline, broker, settings.shunt, self._through(join.from_shunt), is_shunt=True),

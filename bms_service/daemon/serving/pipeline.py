@@ -8,10 +8,10 @@ from typing import get_args
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.metrics import PackMetrics
 from bms_service.daemon.serving.findings_log import FindingsLog
-from bms_service.daemon.serving.shunt import ShuntJoin
 from bms_service.daemon.serving.forecaster import Forecaster, ForecastThread
 from bms_service.daemon.serving.publisher import Publisher
 from bms_service.daemon.serving.recording import Recorder
+from bms_service.daemon.serving.shunt import ShuntJoin
 from bms_service.daemon.serving.timing import Patience, SampleClock
 from bms_service.daemon.view import PackView
 from bms_service.errors import SampleError
@@ -134,7 +134,9 @@ class Pipeline:
             estimate.status = "degraded"
         if own:
             ranks = get_args(Severity)
-            estimate.findings = sorted(estimate.findings + own, key=lambda each: -ranks.index(each["severity"]))
+            estimate.findings = sorted(
+                estimate.findings + own, key=lambda each: -ranks.index(each["severity"])
+            )
 
     def _is_after_gap(self, time_s: float, arrived_s: float) -> bool:
         """Samples that were only held up on the way, as their own times show, leave no gap."""

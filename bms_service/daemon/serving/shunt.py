@@ -30,14 +30,19 @@ _SOURCE_SILENT = Finding(
 
 
 class _Sender:
-    def __init__(self) -> None:
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
         self.latest: Sample | None = None
         self.arrived_s = -math.inf
         self.pace = Pace()
 
     def note(self, sample: Sample, now_s: float) -> None:
         if self.latest is not None:
-            self.pace.note(now_s - self.arrived_s)
+            interval_s = now_s - self.arrived_s
+            if sample.time_s is not None and self.latest.time_s is not None:
+                own_s = (sample.time_s - self.latest.time_s) / self._speed
+                interval_s = own_s if 0 < own_s <= SLOWEST_PACE_S else interval_s
+            self.pace.note(interval_s)
         self.latest, self.arrived_s = sample, now_s
 
     @property
@@ -59,7 +64,7 @@ class ShuntJoin:
         self._no_cells = [None] * series
         self._same_current_a = _SAME_CURRENT_C * capacity_ah
         self._speed = speed
-        self._board, self._shunt = _Sender(), _Sender()
+        self._board, self._shunt = _Sender(speed), _Sender(speed)
         self._started_s = math.inf
         self._is_waiting = False
         self._cells_passed_s = -math.inf

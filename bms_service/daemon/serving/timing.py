@@ -42,7 +42,9 @@ class SampleClock:
             was_wrong = self.unit.is_wrong
             if self._last_own_time is not None:
                 self.unit.note(own_time_s - self._last_own_time, arrived_s - self._last_arrived_s)
-            self._own_time_offset_s = time_s - own_time_s if was_wrong else self._offset_s(own_time_s, arrived_s)
+            self._own_time_offset_s = (
+                time_s - own_time_s if was_wrong else self._offset_s(own_time_s, arrived_s)
+            )
         elif self.last_time_s is None:
             self.origin_s = time.time()
         self.last_time_s, self._last_arrived_s = time_s, arrived_s
@@ -81,7 +83,9 @@ class Patience:
         if not self._automatic:
             return self.shortest_s
         pace_s = self._pace.usual_s
-        return max(self.shortest_s, _USUAL_INTERVALS_TO_STALE * pace_s, _SLOW_INTERVALS_TO_STALE * self._least_pace_s)
+        return max(
+            self.shortest_s, _USUAL_INTERVALS_TO_STALE * pace_s, _SLOW_INTERVALS_TO_STALE * self._least_pace_s
+        )
 
     def is_exceeded_by(self, silent_s: float) -> bool:
         return silent_s > self.shortest_s and silent_s > self.limit_s

@@ -13,8 +13,8 @@ from cantools.database.can import Database, Message, Signal
 
 from drivers.board_state import Stated, Statement
 from drivers.codecs.can_frame import Frame, FrameError
-from drivers.codecs.numbering import is_numbered, numbered
 from drivers.codecs.json_statements import in_words
+from drivers.codecs.numbering import is_numbered, numbered
 from drivers.contract import OpenError
 from drivers.sampling.live_joiner import Quantity
 from drivers.sources.can_dbc.database import SignalFinder

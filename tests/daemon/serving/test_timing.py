@@ -34,3 +34,40 @@ def test_patience_follows_the_usual_interval_and_not_an_outage(setting_s, interv
         patience.note(interval_s)
     assert not patience.is_exceeded_by(limit_s)
     assert patience.is_exceeded_by(limit_s + 0.1)
+
+
+@pytest.mark.parametrize("pace_s", [0.1, 1, 300])
+@pytest.mark.parametrize("per_second", [1e3, 1e6])
+def test_an_uptime_in_another_unit_is_corrected_from_its_first_step(per_second, pace_s):
+    clock = SampleClock()
+    samples = [((81 + n * pace_s) * per_second, (n + 0.05 * (n % 2)) * pace_s) for n in range(10)]
+    assert steps_s(clock, samples) == [n * pace_s for n in range(1, 10)]
+    assert clock.unit.finding["kind"] == "clock"
+
+
+def test_such_a_clock_may_restart_and_be_mended():
+    clock = SampleClock()
+    own = [*range(81_000, 87_000, 1000), 500, 1500, *range(2, 12)]
+    times_s = steps_s(clock, [(own_time, n) for n, own_time in enumerate(own)]).expected
+    assert (times_s[:7], times_s[-1] - times_s[-2]) == (
+        pytest.approx([1, 2, 3, 4, 5, 6, 7]),
+        pytest.approx(1),
+    )
+    assert clock.unit.finding is None
+
+
+@pytest.mark.parametrize(
+    ("speed", "samples"),
+    [
+        (1000, [(1000 * n, n) for n in range(9)]),
+        (1, [(n, n / 1000) for n in range(9)]),
+        (1, [(60 * n, n / 10) for n in range(9)]),
+        (1, [(0, 0), (1, 0.01), (3601, 3.61)]),
+        (1, [(0, 0), (100, 0.1), (200, 0.11)]),
+    ],
+    ids=["says so", "flat out", "another ratio", "a gap that fits", "a first step that fits"],
+)
+def test_a_source_that_does_run_fast_is_believed(speed, samples):
+    clock = SampleClock(speed)
+    assert steps_s(clock, samples).expected[-1] == samples[-1][0]
+    assert clock.unit.finding is None

@@ -126,3 +126,23 @@ def test_the_mean_lies_among_the_readings(readings, on_change):
     currents_a = [current_a for _, current_a in readings]
     assert samples
     assert all(min(currents_a) - 1e-6 <= s.current_a <= max(currents_a) + 1e-6 for s in samples)
+
+
+@pytest.mark.parametrize(("period_s", "lag_s"), [(5, 1.4), (20, 1.4), (20, -3), (60, 8), (300, 2)])
+def test_cells_that_trail_a_slow_current_are_joined_to_it_from_the_second_round(period_s, lag_s):
+    events = []
+    for n in range(1, 6):
+        events += [(n * period_s, "current", -10.0 * n), (n * period_s + lag_s, "cell", 0, 3 + n / 10)]
+    samples = only_samples(Joiner(1), events, 6 * period_s)
+    assert [(s.current_a, s.cell_voltages_v) for s in samples[1:]] == [
+        (-10.0 * n, [3 + n / 10]) for n in range(2, 6)
+    ]
+
+
+@pytest.mark.parametrize("period_s", [30, 60, 300])
+def test_a_value_sent_on_change_stands_for_the_senders_pace_and_no_longer(period_s):
+    events = [(n * period_s, *event) for n in range(4) for event in [("current", -50.0), ("cell", 0, 3.2)]]
+    samples = play(Joiner(1, on_change=True), events, 9 * period_s)
+    held = [sample for at_s, sample in samples if at_s > period_s]
+    assert len(held) == pytest.approx(3.5 * period_s, abs=3)
+    assert all(sample.cell_voltages_v == [3.2] for sample in held)

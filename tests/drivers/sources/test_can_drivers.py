@@ -132,12 +132,14 @@ async def test_the_inverter_driver_only_listens_survives_stray_bytes_and_doubts_
 
 
 @in_event_loop
-async def test_two_packs_cannot_split_one_adapters_bytes_between_them():
-    async with showing(InverterDevice) as source, driving(source) as first:
-        await until(lambda: first.samples)
-        async with driving(source) as second:
-            await until(lambda: second.faults)
+async def test_a_second_opener_is_refused_before_it_sends_the_adapter_anything(tmp_path):
+    with adapter(tmp_path / "bus", "can-inverter") as (_, received, source):
+        async with driving(source):
+            await until(lambda: received.endswith(b"O\r"))
+            async with driving(source | {"bitrate": 125_000}) as second:
+                await until(lambda: second.faults["open_failed"] > 1)
     assert "in use" in second.details[0]
+    assert b"S4" not in received
 
 
 @pytest.mark.parametrize(

@@ -106,3 +106,12 @@ async def test_venus_is_woken_again_after_its_broker_restarts(mosquitto):
             mosquitto.start()
             await until(lambda: host.samples)
     assert {topic[:2] for topic, _ in heard} <= {"N/", "R/"}
+
+
+@in_event_loop
+async def test_a_retained_switch_counts(mosquitto):
+    async with publisher(mosquitto) as sender:
+        await retain(sender, "jk/binary_sensor/charging/state", b"OFF")
+        async with driving(on(mosquitto, {"preset": "esphome", "topic": "jk"})) as host:
+            await until(lambda: sender.publish("jk/sensor/current/state", b"1") or host.samples)
+    assert host.samples[0].charge_allowed_a == 0

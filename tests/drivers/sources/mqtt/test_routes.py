@@ -88,3 +88,26 @@ def test_any_payload_is_refused_or_gives_finite_numbers(payload):
 def test_wrong_settings_say_what_to_do(table, message):
     with pytest.raises(ValidationError, match=message):
         MqttSettings(driver="mqtt", **table)
+
+
+@pytest.mark.parametrize(
+    ("more", "name"),
+    [
+        ({}, "cell_voltage_02"),
+        ({}, "cell_02_voltage"),
+        ({}, "jk-bms_bms0_cell_voltage_2"),
+        ({"board": "bms1"}, "jk-bms_bms1_cell_voltage_2"),
+    ],
+)
+def test_other_esphome_names(more, name):
+    assert routes(ESPHOME | more).decode(f"jk-bms/sensor/{name}/state", b"3") == [("cell_voltages_v", 1, 3)]
+
+
+def test_two_boards_of_one_node_are_never_mixed():
+    assert "jk-bms/sensor/bms1_current/state" not in routes(ESPHOME)
+    assert "jk-bms/sensor/bms0_current/state" not in routes(ESPHOME | {"board": "bms1"})
+    plain = routes(ESPHOME)
+    plain.decode("jk-bms/sensor/current/state", b"1")
+    assert "jk-bms/sensor/bms0_current/state" not in plain
+    plain.decode("jk-bms/sensor/cell_voltage_1/state", b"3.3")
+    assert "jk-bms/binary_sensor/bms0_charging/state" not in plain

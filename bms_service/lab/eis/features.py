@@ -21,7 +21,7 @@ def shared_frequencies_hz(fits: Sequence[CircuitFit]) -> list[float]:
     """Evenly spaced in their logarithm, over the range that every sweep covers."""
     low_hz = max(fit.spectrum.frequency_hz[0] for fit in fits)
     high_hz = min(fit.spectrum.frequency_hz[-1] for fit in fits)
-    spaced_hz = np.geomspace(low_hz, high_hz, _FREQUENCIES) if low_hz < high_hz else []
+    spaced_hz = np.geomspace(low_hz, high_hz, _FREQUENCIES if low_hz < high_hz else 0)
     return sorted({float(f"{hz:.3g}") for hz in spaced_hz})
 
 

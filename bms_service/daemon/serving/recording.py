@@ -1,7 +1,7 @@
 """Records the samples as CSV logs in the Battery Data Format's names, for `bms fit` and `bms replay`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from bms_service.daemon.file_names import file_stem
 from bms_service.daemon.settings.schema import RecordingSettings
 from drivers.sample import Sample
 
-_TITLE = "# bms-service recording, version 1"
+_TITLE = "# bms-service recording, version {}"
+_BOARD_COLUMNS = ("charge_allowed_ampere", "discharge_allowed_ampere", "board_alarms")  # these make version 2
 _EARLIEST_UNIX_TIME_S = 1e9
 _MAX_WAITING_BYTES = 8 * 2**20
 _WORTH_WRITING_BYTES = 256 * 2**10
@@ -21,6 +22,7 @@ class _Columns(NamedTuple):
     is_dated: bool
     cells: int
     temperatures: int
+    has_board: bool
 
     def header(self) -> bytes:
         names = [
@@ -30,8 +32,9 @@ class _Columns(NamedTuple):
             *(f"cell_{number}_voltage_volt" for number in range(1, self.cells + 1)),
             *(f"temperature_{number}_celsius" for number in range(1, self.temperatures + 1)),
             "interrupted",
+            *(_BOARD_COLUMNS if self.has_board else ()),
         ]
-        return f"{_TITLE}\n{','.join(names)}\n".encode()
+        return f"{_TITLE.format(2 if self.has_board else 1)}\n{','.join(names)}\n".encode()
 
 
 class Row(NamedTuple):
@@ -40,13 +43,20 @@ class Row(NamedTuple):
     text: bytes
 
 
+def _alarms_field(alarms: Sequence[str]) -> bytes:
+    text = "|".join(alarms).strip().replace('"', '""')
+    if text.startswith(("=", "+", "-", "@")):  # a spreadsheet would run it
+        text = f"'{text}"
+    return f'"{text}"'.encode() if text else b""
+
+
 class Recorder:
     """Gathers rows in memory, so that the card is written seldom and never on the samples' path."""
 
     def __init__(self, when_full: Callable[[], None]) -> None:
         self.lost_rows = 0
         self._when_full = when_full
-        self._columns = _Columns(False, 0, 0)
+        self._columns = _Columns(False, 0, 0, False)
         self._rows: list[Row] = []
         self._waiting_bytes = 0
 
@@ -56,11 +66,13 @@ class Recorder:
             return
         cells = [] if sample.cell_voltages_v is None else list(sample.cell_voltages_v)
         temperatures = list(sample.temperatures_c)
+        allowed_a = [sample.charge_allowed_a, sample.discharge_allowed_a]
         # Columns only grow, or a sensor that comes and goes would begin a file each time.
         columns = self._columns = _Columns(
             time_s > _EARLIEST_UNIX_TIME_S,
             max(self._columns.cells, len(cells)),
             max(self._columns.temperatures, len(temperatures)),
+            self._columns.has_board or allowed_a != [None, None] or bool(sample.board_alarms),
         )
         voltage_v = sample.voltage_v
         if voltage_v is None and cells and None not in cells:
@@ -70,8 +82,10 @@ class Recorder:
             *cells + [None] * (columns.cells - len(cells)),
             *temperatures + [None] * (columns.temperatures - len(temperatures)),
             int(interrupted),
+            *(allowed_a if columns.has_board else ()),
         ]
-        text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b"null", b"") + b"\n"
+        text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b"null", b"")
+        text += b"," + _alarms_field(sample.board_alarms) + b"\n" if columns.has_board else b"\n"
         self._rows.append(Row(columns, time_s, text))
         self._waiting_bytes += len(text)
         if self._waiting_bytes > _WORTH_WRITING_BYTES:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,6 +15,12 @@ unix_time_second,current_ampere,voltage_volt,cell_1_voltage_volt,cell_2_voltage_
 1766300000.0,-1.5,6.75,3.25,3.5,20.0,0
 1766300001.0,0.0,,,3.5,,0
 1766300900.0,-1.5,6.75,3.25,3.5,20.0,1
+"""
+VERSION_2 = """# bms-service recording, version 2
+unix_time_second,current_ampere,voltage_volt,cell_1_voltage_volt,cell_2_voltage_volt,temperature_1_celsius,interrupted,charge_allowed_ampere,discharge_allowed_ampere,board_alarms
+1766300000.0,-1.5,6.75,3.25,3.5,20.0,0,0.0,,"'=cell ""2"" high|too hot, 61 C"
+1766300001.0,-1.5,6.75,3.25,3.5,20.0,0,,195.0,
+1766300002.0,-1.5,6.75,3.25,3.5,20.0,0,,,
 """
 
 
@@ -32,6 +40,15 @@ def test_the_format_and_its_reading(tmp_path):
     log = read_log(path)
     assert list(log.current_a) == [-1.5, 0, -1.5]
     np.testing.assert_equal(log.cell_voltages_v, [[3.25, 3.5], [np.nan, 3.5], [3.25, 3.5]])
+
+
+def test_what_the_board_states_makes_version_2(tmp_path):
+    limited = replace(PLAIN, charge_allowed_a=0.0, board_alarms=['=cell "2" high', "too hot, 61 C"])
+    rows = [(1766300000.0, limited), (1766300001.0, replace(PLAIN, discharge_allowed_a=195.0))]
+    (path,) = record(tmp_path, [*rows, (1766300002.0, PLAIN)])
+    assert path.read_text() == VERSION_2
+    log = read_log(path)
+    assert (list(log.current_a), log.cell_voltages_v.tolist()) == ([-1.5] * 3, [[3.25, 3.5]] * 3)
 
 
 def test_files_rotate_under_the_cap_and_only_our_own_are_deleted(tmp_path):

@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test test-install lint cells accuracy bench arm clean
+.PHONY: demo install test test-bluetooth test-install lint cells accuracy bench arm clean
 
 demo: .venv/.run  ## A simulated pack, a broker and the daemon. Flags go in ARGS.
 	@exec $(BIN)/bms demo $(ARGS)
@@ -14,6 +14,10 @@ install: .venv/.lab  ## The bms command, with fitting and plots, as .venv/bin/bm
 test: .venv/.dev
 	$(BIN)/python -c "from bms_service import Pack; Pack('inr18650-20r').warm_up()"
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+# A few samples do not pay for optimised kernels, so these are compiled in a hurry.
+test-bluetooth: .venv-bluetooth/.ready  ## The Bluetooth drivers against a BlueZ stand-in; needs Python 3.12 or later
+	NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/.venv-bluetooth/kernels .venv-bluetooth/bin/pytest tests/bluetooth $(ARGS)
 
 test-install: .venv/.dev  ## The wheel, a git URL and the install script, each into a new environment; needs root
 	$(BIN)/pytest tests/install
@@ -37,10 +41,15 @@ arm: .venv/.dev  ## The filter's tests and a replay on emulated aarch64; needs D
 	benchmarks/arm/run.sh
 
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv .venv-bluetooth build *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+.venv-bluetooth/.ready: pyproject.toml constraints.txt
+	python=$$(.ci/newer-python) && "$$python" -m venv .venv-bluetooth
+	$(subst .venv/,.venv-bluetooth/,$(INSTALL)) --editable ".[ble]" hypothesis pytest pytest-timeout
+	@touch $@
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv"

@@ -5,10 +5,11 @@ umask 022
 
 usage() {
     cat <<'END'
-Usage: sudo deploy/install.sh [--python PATH] [--lab] [--root FOLDER]
+Usage: sudo deploy/install.sh [--python PATH] [--lab] [--ble] [--root FOLDER]
 
   --python PATH   The Python to use, 3.11 or later (default: /usr/bin/python3)
   --lab           Also install what `bms fit`, `bms eis` and the plots need
+  --ble           Also install the Bluetooth drivers; all but victron-ble need Python 3.12 or later
   --root FOLDER   Install under FOLDER, to try it out; nothing is started
 
 Settings and saved state are kept. If a step before the restart fails, the version that ran goes on running.
@@ -21,7 +22,7 @@ fail() {
 }
 
 read_arguments() {
-    python=/usr/bin/python3 root='' extras=''
+    python=/usr/bin/python3 root='' extras=()
     while (($#)); do
         case $1 in
         --python | --root)
@@ -29,7 +30,7 @@ read_arguments() {
             if [[ $1 == --python ]]; then python=$2; else root=$(realpath -m -- "$2"); fi
             shift
             ;;
-        --lab) extras='[lab]' ;;
+        --lab | --ble) extras+=("${1#--}") ;;
         -h | --help) usage && exit ;;
         *) fail "unknown option $1; see --help" ;;
         esac
@@ -57,8 +58,25 @@ check_system() {
         fail "$python cannot make a virtual environment; run: sudo apt install python3-venv"
 }
 
+wants() {
+    [[ " ${extras[*]} " == *" $1 "* || -e $home/current/with-$1 ]]
+}
+
+# An upgrade keeps the extras of the release before.
+choose_extras() {
+    local extra chosen=()
+    for extra in lab ble; do
+        if wants $extra; then chosen+=("$extra"); fi
+    done
+    extras=("${chosen[@]}")
+    if wants ble && "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 12))'; then
+        echo "With this Python, Bluetooth reads a SmartShunt only; for a BMS, name 3.12 or later with --python"
+    fi
+}
+
 create_user_and_folders() {
     install -D -m 644 "$checkout/deploy/systemd/sysusers.conf" "$root/etc/sysusers.d/bms-service.conf"
+    if wants ble; then echo 'm bms bluetooth' >>"$root/etc/sysusers.d/bms-service.conf"; fi
     systemd-sysusers ${root:+"--root=$root"} bms-service.conf
     local entry
     entry=$(grep '^bms:' "$root/etc/passwd") || fail "the user bms is not in $root/etc/passwd"
@@ -87,10 +105,13 @@ build_release() {
     # pip builds where the source is, and would leave root's files in the checkout.
     mkdir "$release/source"
     cp -R "$checkout"/{pyproject.toml,README.md,LICENSE,bms_service,drivers,simulators} "$release/source"
+    local extra listed
+    listed=$(IFS=, && echo "${extras[*]}")
     "$release/bin/pip" install --quiet --disable-pip-version-check \
-        --constraint "$checkout/constraints.txt" "$release/source$extras" ||
+        --constraint "$checkout/constraints.txt" "$release/source${listed:+[$listed]}" ||
         fail "pip could not install the packages; see its message above"
     rm -r "$release/source"
+    for extra in "${extras[@]}"; do touch "$release/with-$extra"; done
 }
 
 write_first_settings() {
@@ -142,15 +163,14 @@ remove_unused_release() {
 
 read_arguments "$@"
 check_system
+choose_extras
 create_user_and_folders
 exec 9>"$home/lock"
 flock --nonblock 9 || fail "another install is running; wait for it to end"
 previous=$(readlink "$home/current" || true)
-[[ -n $previous && -e $previous/with-lab ]] && extras='[lab]'
 release=$(mktemp -d "$home/release.XXXXXX")
 trap remove_unused_release EXIT
 build_release
-[[ -z $extras ]] || touch "$release/with-lab"
 write_first_settings
 warm_cache
 switch_to_release

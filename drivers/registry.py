@@ -8,6 +8,8 @@ from drivers.contract import Driver
 ENTRY_POINT_GROUP = "bms_service.drivers"
 
 _BUILT_IN = {
+    "ble": "drivers.sources.ble",
+    "victron-ble": "drivers.sources.victron_ble",
     "mqtt": "drivers.sources.mqtt",
     "line": "drivers.sources.line",
     "jbd": "drivers.sources.jbd",

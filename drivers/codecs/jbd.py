@@ -16,7 +16,7 @@ _ZERO_CELSIUS_DECIKELVIN = 2731
 _LARGE_UNITS = 0x80
 _STATUS_LAYOUT = struct.Struct(">HhHHH6xHxBBBB")
 # Bit 12 is no fault: it says that the owner has opened a switch.
-_PROTECTIONS = {
+PROTECTIONS = {
     0: "cell overvoltage",
     1: "cell undervoltage",
     2: "pack overvoltage",
@@ -50,7 +50,7 @@ class Status:
 
     @property
     def alarms(self) -> list[str]:
-        return flagged(self.protection_bits, _PROTECTIONS)
+        return flagged(self.protection_bits, PROTECTIONS)
 
 
 @dataclass(frozen=True, slots=True)

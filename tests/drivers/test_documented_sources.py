@@ -9,7 +9,7 @@ import pytest
 from drivers import registry
 
 
-@pytest.mark.parametrize("page", ["can.md", "mqtt-sources.md", "shunt.md"])
+@pytest.mark.parametrize("page", ["bluetooth.md", "can.md", "mqtt-sources.md", "shunt.md"])
 def test_the_examples_are_valid(page):
     text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
     examples = [tomllib.loads(block) for block in re.findall(r"```toml\n(.*?)```", text, re.DOTALL)]

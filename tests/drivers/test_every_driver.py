@@ -23,7 +23,8 @@ from tests.support.plugins import install_plugin
 from tests.support.processes import BMS, Mosquitto, wait_until
 
 PLUGIN = "acme"
-DRIVERS = [*registry.names(), PLUGIN]
+BLUETOOTH = {"ble", "victron-ble"}  # a process has one system bus, so tests/bluetooth plays these
+DRIVERS = [*(name for name in registry.names() if name not in BLUETOOTH), PLUGIN]
 CELL = "inr18650-20r"  # a fitted model, so that an error points at the driver
 CAPACITY_AH = 50
 DISCHARGED_PCT = 12

@@ -6,7 +6,19 @@ import pytest
 from drivers import Driver, registry
 from tests.support.plugins import install_plugin
 
-BUILT_IN = ["can-daly", "can-dbc", "can-inverter", "daly", "jbd", "jk", "line", "mqtt", "vedirect"]
+BUILT_IN = [
+    "ble",
+    "can-daly",
+    "can-dbc",
+    "can-inverter",
+    "daly",
+    "jbd",
+    "jk",
+    "line",
+    "mqtt",
+    "vedirect",
+    "victron-ble",
+]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -22,7 +34,7 @@ def test_a_driver_is_imported_only_when_used():
 
 
 def test_an_unknown_name_lists_the_known():
-    with pytest.raises(registry.LoadError, match="'jdb' is no driver; choose from can-daly"):
+    with pytest.raises(registry.LoadError, match="'jdb' is no driver; choose from ble, can-daly"):
         registry.load("jdb")
 
 

@@ -5,7 +5,10 @@ import typer
 
 def command(
     port: Annotated[
-        str, typer.Argument(help="Such as /dev/ttyUSB0, socket://HOST:PORT or rfc2217://HOST:PORT.")
+        str,
+        typer.Argument(
+            help="Such as /dev/ttyUSB0, socket://HOST:PORT or rfc2217://HOST:PORT, or ble for Bluetooth."
+        ),
     ],
     baud: Annotated[int | None, typer.Option(min=50, max=4_000_000, help="Try this speed only.")] = None,
     patience_s: Annotated[
@@ -15,6 +18,12 @@ def command(
 ) -> None:
     """Find the device on a serial port, show live readings, and print settings for `bms run`."""
     import asyncio
+
+    if port.partition(":")[0] == "ble":
+        from bms_service.cli.bluetooth_probing import probe_bluetooth
+
+        asyncio.run(probe_bluetooth(port, patience_s))
+        return
 
     from bms_service.cli.probing import probe
 

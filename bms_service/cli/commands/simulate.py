@@ -10,7 +10,7 @@ from bms_service.cli.log_flags import with_log_flags
 if TYPE_CHECKING:
     from bms_service.lab.logs import LogOptions
 
-_DRIVERS = "mqtt, line, jbd, daly, jk, vedirect, can-dbc, can-inverter or can-daly."
+_DRIVERS = "mqtt, line, jbd, daly, jk, vedirect, can-dbc, can-inverter, can-daly, ble or victron-ble."
 _FAULTS = "noise, split, joined, checksum, echo, sleep, silence, unplug, late, or all; repeat for several."
 
 

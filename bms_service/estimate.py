@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
 from bms_service.prediction.power import Power
 
 Status = Literal["ok", "degraded", "stale"]
+Flags = NDArray[np.bool_]
 Severity = Literal["info", "warning", "alarm"]
 
 PERCENT_DIGITS = 3
@@ -27,16 +29,35 @@ class Finding(TypedDict):
 class CellEstimates:
     """Arrays with one value for each cell, worked out when asked for. NaN stands for unknown."""
 
-    __slots__ = ("_cells", "_power", "_rated_ah", "resistance_soh_pct", "voltage_v")
+    __slots__ = ("_cells", "_doubted", "_measured_v", "_power", "_rated_ah", "resistance_soh_pct")
 
     def __init__(
-        self, cells: Records, rated_ah: float, voltage_v: Floats, resistance_soh_pct: Floats, power: Power
+        self,
+        cells: Records,
+        rated_ah: float,
+        measured_v: Floats,
+        doubted: Flags | None,
+        resistance_soh_pct: Floats,
+        power: Power,
     ) -> None:
+        """`doubted` marks the readings that were missing or not believed; None for none."""
         self._cells = cells
         self._power = power
         self._rated_ah = rated_ah
-        self.voltage_v = voltage_v
+        self._measured_v, self._doubted = measured_v, doubted
         self.resistance_soh_pct = resistance_soh_pct
+
+    @property
+    def voltage_v(self) -> Floats:
+        """As measured, even if the filter did not use it."""
+        if self._doubted is None:
+            return self._measured_v
+        return np.where(np.isfinite(self._measured_v), self._measured_v, np.nan)
+
+    @property
+    def is_degraded(self) -> Flags:
+        """Whether the cell's reading was missing, or not believed."""
+        return np.zeros(len(self._cells), bool) if self._doubted is None else self._doubted
 
     def _percent(self, field: str) -> Floats:
         return np.asarray((100 * self._cells[field]).round(PERCENT_DIGITS))

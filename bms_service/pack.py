@@ -11,6 +11,7 @@ import numpy as np
 
 from bms_service.bookkeeping.cell_messages import cell_messages
 from bms_service.bookkeeping.energy import EnergyLeft
+from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.screening import Screen, Temperatures, Voltages
 from bms_service.bookkeeping.sign import SignCheck
@@ -19,7 +20,7 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.errors import InputError
-from bms_service.estimate import PERCENT_DIGITS, CellEstimates, Estimate
+from bms_service.estimate import PERCENT_DIGITS, CellEstimates, Estimate, Flags
 from bms_service.filters.base import Filter
 from bms_service.filters.string import sum_up
 from bms_service.pack_settings import PackSettings
@@ -27,7 +28,9 @@ from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.limits import NO_CAPS, Caps
 from bms_service.prediction.load.given import Load
 from bms_service.prediction.predictor import Predictor
-from bms_service.safety.board import board_caps, report_alarms
+from bms_service.safety.board import report_alarms
+from bms_service.safety.bounds import Bounds
+from bms_service.safety.guard import Guard
 
 
 class Pack:
@@ -43,24 +46,17 @@ class Pack:
         if file.generic and self.settings.capacity_ah is None:
             raise InputError(f"the generic cell {file.name!r} has no size of its own; set capacity_ah")
         self._model = model = CellModel(file, self.settings.capacity_ah)
-        limits_a = (
-            self.settings.max_discharge_a or 0.0,
-            self.settings.max_charge_a or 0.0,
-            model.max_discharge_a,
+        rated_a = max(
+            self.settings.max_discharge_a or 0.0, self.settings.max_charge_a or 0.0, model.max_discharge_a
         )
-        floor_v = self.settings.min_cell_voltage_v or model.min_voltage_v
-        ceiling_v = self.settings.max_cell_voltage_v or model.max_voltage_v
-        if not floor_v < min(ceiling_v, model.max_voltage_v) or not ceiling_v > model.min_voltage_v:
-            raise InputError(
-                f"min_cell_voltage_v and max_cell_voltage_v leave no room for a cell that works from "
-                f"{model.min_voltage_v} to {model.max_voltage_v} V; give them in volts, for one cell"
-            )
-        self._screen = Screen(model, self.settings.series, max(limits_a))
+        self._screen = Screen(model, self.settings.series, rated_a)
         self._no_voltages_v = np.full(self.settings.series, math.nan)
         self._memory = Memory(model, self.settings)
+        self._bounds = Bounds(self._memory)
+        self._guard = Guard(self._memory, rated_a)
         self._sign = SignCheck(model.capacity_ah)
         self._energy = EnergyLeft(model, self.settings.series, self.settings.reserve_soc_pct / 100)
-        self._predictor = Predictor(model, self.settings, self._memory.history)
+        self._predictor = Predictor(model, self.settings)
         self._latest: Estimate | None = None
 
     @classmethod
@@ -89,68 +85,75 @@ class Pack:
 
         A sample that cannot be used raises `SampleError` and changes nothing.
         """
-        faults: dict[str, int] = {}
-        current_a = self._screen.current(current_a)
-        voltages_v, total_v = self._screen.voltages(cell_voltages_v, voltage_v, faults)
-        is_complete = not faults
-        temperature_c = self._screen.temperature(temperatures_c, faults)
-        average_v = total_v / self.settings.series if is_complete else math.nan
-        self._advance(time_s, current_a, voltages_v, temperature_c, interrupted, average_v)
-        self._sign.add(current_a, total_v)
-        report_alarms(self._memory.findings, board_alarms)
-        caps = board_caps(discharge_allowed_a, charge_allowed_a)
+        memory = self._memory
+        current_a, voltages_v = (
+            self._screen.current(current_a),
+            self._screen.voltages(cell_voltages_v, voltage_v),
+        )
+        step_s = self._pass_time(time_s, interrupted)
+        sample = self._screen.sample(
+            time_s, current_a, voltages_v, temperatures_c, voltage_v, cell_voltages_v is None
+        )
+        temperature_c, total_v = sample.temperature_c, sample.total_v
+        if temperature_c is not None:
+            memory.temperature_c = temperature_c
+        trusted = self._guard.review(sample, step_s)
+        is_degraded = trusted.doubted is not None
+        self._advance(step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else total_v)
+        self._sign.add(current_a, total_v if sample.is_fresh else math.nan)
+        report_alarms(memory.findings, board_alarms)
+        caps = self._bounds.caps(sample, trusted.current_a, step_s, discharge_allowed_a, charge_allowed_a)
 
-        average_cell = cell_voltages_v is None and voltage_v is not None and self.settings.series > 1
-        pack_voltage_v = self._screen.pack_voltage(voltage_v)
         self._latest = Estimate(
             time=float(time_s),
-            status="ok" if is_complete and not self._sign.contradicted else "degraded",
-            voltage_v=pack_voltage_v or (round(total_v, 6) if is_complete else None),
-            current_a=current_a,
+            status="degraded" if is_degraded or self._sign.contradicted else "ok",
+            voltage_v=sample.pack_v or (None if math.isnan(total_v) else round(total_v, 6)),
+            current_a=sample.current_a,
             temperature_c=temperature_c,
-            average_cell=average_cell,
-            faults=faults,
-            **self._estimated(self._memory.belief, self._no_voltages_v if average_cell else voltages_v, caps),
+            average_cell=sample.is_average,
+            faults=sample.faults,
+            **self._estimated(
+                memory.belief,
+                self._no_voltages_v if sample.is_average else sample.measured_v,
+                trusted.doubted,
+                caps,
+                trusted.is_blind,
+            ),
         )
         return self._latest
 
     def count(self, time_s: float, current_a: float) -> None:
         """Count a sample's charge, with no correction and no estimate: for a caller that is behind."""
-        self._advance(time_s, self._screen.current(current_a), self._no_voltages_v, None, False)
+        current_a = self._screen.current(current_a)
+        step_s = self._pass_time(time_s, False)
+        self._advance(step_s, self._guard.count(step_s, current_a), self._no_voltages_v, math.nan)
 
-    def _advance(
-        self,
-        time_s: float,
-        current_a: float,
-        voltages_v: Floats,
-        temperature_c: float | None,
-        interrupted: bool,
-        average_v: float = math.nan,
-    ) -> None:
-        memory = self._memory
-        step_s, unseen_s = memory.timeline.advance(float(time_s), interrupted)
-        if temperature_c is not None:
-            memory.temperature_c = temperature_c
+    def _pass_time(self, time_s: float, interrupted: bool) -> float:
+        """The seconds over which the sample's current flowed."""
+        step_s, unseen_s = self._memory.pass_time(float(time_s), interrupted)
         if unseen_s:
-            memory.pass_unseen(unseen_s)
-        memory.findings.advance(step_s)
-        memory.history.add(step_s, current_a, average_v)
+            self._guard.pass_unseen(unseen_s)
+        return step_s
+
+    def _advance(self, step_s: float, current_a: float, voltages_v: Floats, total_v: float) -> None:
+        """Learn from what the guard let through. `total_v` is NaN unless that is all of the sample."""
+        memory = self._memory
+        memory.history.add(step_s, current_a, total_v / self.settings.series)
         memory.belief.step(memory.models, step_s, current_a, voltages_v)
         memory.absence.add(step_s, current_a)
-        memory.totals.add(step_s, current_a, average_v * self.settings.series)
-        memory.health.add(
-            abs(current_a) * step_s / 3600 / self._model.capacity_ah, memory.belief.cells["ohmic"]
-        )
+        memory.totals.add(step_s, current_a, total_v)
+        moved_soc = abs(current_a) * step_s / 3600 / self._model.capacity_ah
+        memory.health.add(moved_soc, memory.belief.cells["ohmic"])
 
     def _estimated(
-        self, belief: Filter, voltages_v: Floats, caps: Caps = NO_CAPS, is_stale: bool = False
+        self, belief: Filter, measured_v: Floats, doubted: Flags | None, caps: Caps, is_blind: bool
     ) -> dict[str, Any]:
         """The fields of an estimate that follow from the belief."""
-        rated_ah = self._model.capacity_ah
+        memory, rated_ah = self._memory, self._model.capacity_ah
         soc, low, high, usable, least, offset_c, predicted_v = sum_up(belief.cells)
-        power = self._predictor.power(belief, self._memory.models, usable, is_stale, caps)
-        totals = self._memory.totals
-        if not is_stale:
+        power = self._predictor.power(belief, memory.models, usable, is_blind, caps)
+        totals, health = memory.totals, memory.health
+        if not is_blind:
             totals.note_soc(soc, low)
         return {
             "soc_pct": round(100 * soc, PERCENT_DIGITS),
@@ -158,16 +161,17 @@ class Pack:
             "soc_high_pct": round(100 * high, PERCENT_DIGITS),
             "capacity_ah": round(usable * rated_ah, 4),
             "soh_pct": round(100 * least, 2),
-            "resistance_soh_pct": self._memory.health.worst_pct,
+            "resistance_soh_pct": health.worst_pct,
             "current_offset_a": round(offset_c * rated_ah, 4),
-            "energy_wh": round(self._energy.at_wh(soc, usable * rated_ah), 3),
-            "charged_wh": round(totals.charged_wh, 3),
-            "discharged_wh": round(totals.discharged_wh, 3),
-            "cycles": round(totals.cycles, 3),
-            "since_full_s": totals.since_full_s and round(totals.since_full_s, 1),
-            "findings": self._memory.findings.standing.copy(),
+            # Rounding to a whole number is several times quicker than to decimals.
+            "energy_wh": round(1000 * self._energy.at_wh(soc, usable * rated_ah)) / 1000,
+            "charged_wh": round(1000 * totals.charged_wh) / 1000,
+            "discharged_wh": round(1000 * totals.discharged_wh) / 1000,
+            "cycles": round(1000 * totals.cycles) / 1000,
+            "since_full_s": totals.since_full_s and float(round(totals.since_full_s)),
+            "findings": memory.findings.standing.copy(),
             "cells": CellEstimates(
-                belief.copy_of_cells(), rated_ah, voltages_v, self._memory.health.cells_pct, power
+                belief.copy_of_cells(), rated_ah, measured_v, doubted, health.cells_pct, power
             ),
             "predicted_voltage_v": None if math.isnan(predicted_v) else predicted_v,
             **power.fields(),
@@ -186,7 +190,7 @@ class Pack:
             current_a=None,
             temperature_c=None,
             faults={},
-            **self._estimated(belief, self._no_voltages_v, is_stale=True),
+            **self._estimated(belief, self._no_voltages_v, None, NO_CAPS, is_blind=True),
         )
 
     def forecast(self, load: Load | None = None) -> Forecast:
@@ -197,13 +201,18 @@ class Pack:
         """The same as a job that holds copies, so that it may run on another thread while samples arrive."""
         memory, timeline = self._memory, self._memory.timeline
         return self._predictor.forecast_job(
-            memory.belief, memory.models, timeline.last_s, timeline.usual_step_s, load
+            memory.belief, memory.models, memory.history, timeline.last_s, timeline.usual_step_s, load
         )
 
     def cell_messages(self, estimate: Estimate | None = None) -> list[dict[str, Any]]:
         """The payloads of the per-cell topics, for the latest estimate or for a stale one."""
         estimate = estimate or self._latest
         return cell_messages(estimate, self._memory.belief) if estimate else []
+
+    @property
+    def findings(self) -> Findings:
+        """The register, for a caller that can see a fault which the samples do not show."""
+        return self._memory.findings
 
     @property
     def sign_contradicted(self) -> bool:
@@ -220,7 +229,7 @@ class Pack:
 
     def snapshot(self) -> dict[str, Any]:
         """A copy of all that was learnt, as dicts, lists, numbers and numpy arrays."""
-        return take_snapshot(self._memory)
+        return take_snapshot(self._memory, self._guard)
 
     def restore(self, snapshot: dict[str, Any], away_s: float | None = None) -> list[str]:
         """Go on from a snapshot taken `away_s` ago. Returns a note on each part that no longer applies.
@@ -228,6 +237,6 @@ class Pack:
         A damaged or newer snapshot raises `InputError` and changes nothing.
         """
         restored = self.from_settings(self.settings)
-        notes = restore_snapshot(restored._memory, snapshot, away_s)
+        notes = restore_snapshot(restored._memory, restored._guard, snapshot, away_s)
         vars(self).update(vars(restored))
         return notes

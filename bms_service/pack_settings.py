@@ -12,7 +12,7 @@ FilterName = Literal["gsf", "ekf", "lkf", "particle", "coulomb", "ocv"]
 
 
 class PackSettings(BaseModel):
-    """`docs/settings.md` explains each. A limit left at None comes from the cell's model."""
+    """`docs/settings.md` explains each. A limit left at None comes from the cell's model or chemistry."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
@@ -26,6 +26,9 @@ class PackSettings(BaseModel):
     max_cell_voltage_v: float | None = Field(default=None, gt=0)
     max_discharge_a: float | None = Field(default=None, ge=0)
     max_charge_a: float | None = Field(default=None, ge=0)
+    min_charge_temperature_c: float | None = Field(default=None, ge=-100, le=100)
+    min_discharge_temperature_c: float | None = Field(default=None, ge=-100, le=100)
+    max_temperature_c: float | None = Field(default=None, ge=0, le=150)
     reserve_soc_pct: float = Field(default=0.0, ge=0, lt=100)
     power_horizon_s: float = Field(default=10.0, gt=0, le=86_400)
     forecast_interval_s: float = Field(default=30.0, ge=0)

@@ -57,7 +57,7 @@ def test_it_finds_the_soc_under_load_from_no_start_or_a_wrong_one(settings):
 
 def test_it_recovers_when_the_battery_is_swapped_while_it_runs():
     pack, _ = rested()
-    for time_s in range(20, 200):
+    for time_s in range(20, 3600, 5):
         estimate = pack.step(time_s, 0.0, [3.7, 3.7])
     assert estimate.soc_pct == pytest.approx(rested(voltage_v=3.7)[1].soc_pct, abs=2)
 

@@ -30,6 +30,7 @@ def cell_messages(estimate: Estimate, belief: Filter) -> list[dict[str, Any]]:
     means_pct = (100 * components["mean"][..., SOC]).round(PERCENT_DIGITS).tolist()
     sds_pct = (100 * np.sqrt(components["covariance"][..., SOC, SOC])).round(PERCENT_DIGITS + 1).tolist()
     columns = [getattr(estimate.cells, name).tolist() for name in _FIELDS]
+    is_degraded = estimate.cells.is_degraded.tolist()
     messages = []
     for cell, (count, values) in enumerate(zip(counts, zip(*columns, strict=True), strict=True)):
         message: dict[str, Any] = {"time": estimate.time, "status": estimate.status}
@@ -38,7 +39,7 @@ def cell_messages(estimate: Estimate, belief: Filter) -> list[dict[str, Any]]:
             if math.isnan(message[name]):
                 message[name] = None
         if estimate.status != "stale" and not estimate.average_cell:
-            message["status"] = "degraded" if message["voltage_v"] is None else "ok"
+            message["status"] = "degraded" if is_degraded[cell] else "ok"
         message["soc_mixture"] = {
             "weights": weights[cell][:count],
             "means_pct": means_pct[cell][:count],

@@ -85,6 +85,8 @@ class Findings:
                 key: times_s for key, times_s in self._suspected_s.items() if times_s[1] >= self._watched_s
             }
         self._watched_s += step_s
+        if not self._entries:
+            return
         for key, entry in list(self._entries.items()):
             if entry.quiet_s >= entry.clear_after_s:
                 self.withdraw(*key)

@@ -1,5 +1,7 @@
 """All that a pack has learnt from its samples, and so all that outlives a restart."""
 
+import copy
+
 from bms_service.bookkeeping.absence import Absence
 from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.health import ResistanceHealth
@@ -27,6 +29,7 @@ class Memory:
         self.history = LoadHistory(model.capacity_ah, model.nominal_voltage_v)
         self.totals = Totals(model.capacity_ah, settings.series * model.nominal_voltage_v)
         self.findings = Findings(settings.series)
+        self._before_gap: tuple[Filter, LoadHistory, Totals] | None = None
 
     @property
     def models(self) -> Records:
@@ -37,6 +40,18 @@ class Memory:
         """Allow, in this belief or a copy of it, for time that passed unseen."""
         soc_sd, doubt = self.absence.effect(unseen_s, float(belief.works["drive"]["current_a"][0]))
         belief.lose_track(self.models, unseen_s, soc_sd, doubt)
+
+    def pass_time(self, time_s: float, interrupted: bool) -> tuple[float, float]:
+        """As `Timeline.advance`. A gap is allowed for, and taken back if its time proves a stray one."""
+        step_s, unseen_s = self.timeline.advance(time_s, interrupted)
+        if self._before_gap and self.timeline.last_was_stray:
+            self.belief, self.history, self.totals = self._before_gap
+        self._before_gap = None
+        if unseen_s:
+            self._before_gap = copy.deepcopy((self.belief, self.history, self.totals))
+            self.pass_unseen(unseen_s)
+        self.findings.advance(step_s)
+        return step_s, unseen_s
 
     def pass_unseen(self, unseen_s: float) -> None:
         self.widen(self.belief, unseen_s)

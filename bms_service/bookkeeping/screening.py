@@ -1,27 +1,111 @@
-"""Keeps readings that no cell can give away from the filter."""
+"""Checks a sample's numbers, and sets aside those that no cell can give."""
 
 import math
-import statistics
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from bms_service.bookkeeping.freshness import Freshness
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import CellModel
 from bms_service.errors import SampleError
+from bms_service.estimate import Flags
+from bms_service.filters.compiled import kernel
 
 Voltages = Sequence[float | None] | Floats
 Temperatures = Sequence[float | None] | float | None
 
 _HIGHEST_C_RATE = 50
 _LOWEST_C, _HIGHEST_C = -60.0, 120.0
+# An open thermistor reads the bottom of its board's scale, and no battery is that much colder at one end.
+_OPEN_PROBE_C, _WIDEST_SPREAD_C = -39.5, 20.0
+
+
+@dataclass(slots=True)
+class Screened:
+    """One sample. NaN stands for a missing voltage."""
+
+    current_a: float
+    possible_v: Floats
+    """This sample's own, less those that are impossible."""
+    measured_v: Floats
+    """Each cell's latest, unless it is overdue. The next four are of these."""
+    unusable: Flags | None
+    """The missing and the impossible; None for none."""
+    lowest_v: float
+    highest_v: float
+    total_v: float
+    """NaN if any is unusable."""
+    pack_v: float | None
+    is_fresh: bool
+    """Every cell was read for this sample."""
+    is_average: bool
+    """The source gave only the pack's voltage, which is shared out evenly."""
+    probes_c: list[float]
+    """The coldest first."""
+    faults: dict[str, int]
+
+    @property
+    def temperature_c(self) -> float | None:
+        """The median, so that one hot or cold spot does not speak for all the cells' resistance."""
+        probes_c = self.probes_c
+        return (probes_c[len(probes_c) // 2] + probes_c[(len(probes_c) - 1) // 2]) / 2 if probes_c else None
+
+
+@kernel
+def _extremes_and_total(voltages_v: Floats) -> tuple[float, float, float]:
+    lowest_v, highest_v, total_v = math.inf, -math.inf, 0.0
+    for voltage_v in voltages_v:
+        total_v += voltage_v
+        if not math.isnan(voltage_v):
+            lowest_v, highest_v = min(lowest_v, voltage_v), max(highest_v, voltage_v)
+    return lowest_v, highest_v, total_v
 
 
 class Screen:
     def __init__(self, model: CellModel, series: int, highest_limit_a: float) -> None:
         self._series = series
+        self._freshness = Freshness(series)
         self._lowest_v, self._highest_v = 0.5 * model.min_voltage_v, 1.2 * model.max_voltage_v
         self._highest_a = max(_HIGHEST_C_RATE * model.capacity_ah, 2 * highest_limit_a)
+
+    def sample(
+        self,
+        time_s: float,
+        current_a: float,
+        voltages_v: Floats,
+        temperatures_c: Temperatures,
+        pack_v: float | None,
+        has_no_cells: bool,
+    ) -> Screened:
+        """For a sample that is taken: `current` and `voltages` refuse the others."""
+        faults: dict[str, int] = {}
+        measured_v = self._freshness.note(time_s, voltages_v)
+        lowest_v, highest_v, total_v = _extremes_and_total(measured_v)
+        is_fresh = measured_v is voltages_v or not np.isnan(voltages_v).any()
+        unusable = None
+        if math.isnan(total_v) or lowest_v < self._lowest_v or highest_v > self._highest_v:
+            unusable, total_v = self._unusable(measured_v, faults), math.nan
+            voltages_v = np.where(unusable, math.nan, voltages_v)
+        is_average = has_no_cells and self._series > 1 and (pack_v is not None or not math.isnan(total_v))
+        if pack_v is not None:
+            pack_v = float(pack_v) if self._lowest_v <= pack_v / self._series <= self._highest_v else None
+        probes_c = _probes_c(temperatures_c, faults)
+        return Screened(
+            current_a,
+            voltages_v,
+            measured_v,
+            unusable,
+            lowest_v,
+            highest_v,
+            total_v,
+            pack_v,
+            is_fresh,
+            is_average,
+            probes_c,
+            faults,
+        )
 
     def current(self, current_a: float) -> float:
         if not math.isfinite(current_a):
@@ -33,47 +117,34 @@ class Screen:
             )
         return float(current_a)
 
-    def voltages(
-        self, cell_voltages_v: Voltages | None, voltage_v: float | None, faults: dict[str, int]
-    ) -> tuple[Floats, float]:
-        """A voltage for each cell and their sum, with NaN for each that is missing or impossible."""
+    def voltages(self, cell_voltages_v: Voltages | None, voltage_v: float | None) -> Floats:
         if cell_voltages_v is None:
-            voltages_v = np.full(self._series, math.nan if voltage_v is None else voltage_v / self._series)
-        else:
-            voltages_v = np.array(cell_voltages_v, np.float64)
-            if voltages_v.shape != (self._series,):
-                raise SampleError(
-                    "cell_count",
-                    f"the sample has {voltages_v.size} cell voltages, and series is {self._series}",
-                )
-        if self._series == 1:
-            lowest_v = highest_v = total_v = voltages_v.item()
-        else:
-            lowest_v, highest_v, total_v = voltages_v.min(), voltages_v.max(), float(voltages_v.sum())
-        if self._lowest_v <= lowest_v and highest_v <= self._highest_v:
-            return voltages_v, total_v
+            return np.full(self._series, math.nan if voltage_v is None else float(voltage_v) / self._series)
+        voltages_v = np.array(cell_voltages_v, np.float64)
+        if voltages_v.shape != (self._series,):
+            raise SampleError(
+                "cell_count", f"the sample has {voltages_v.size} cell voltages, and series is {self._series}"
+            )
+        return voltages_v
+
+    def _unusable(self, voltages_v: Floats, faults: dict[str, int]) -> Flags:
         impossible = (voltages_v < self._lowest_v) | (voltages_v > self._highest_v)
         for reason, cells in (("missing_voltage", np.isnan(voltages_v)), ("impossible_voltage", impossible)):
             if count := int(cells.sum()):
                 faults[reason] = count
-        voltages_v[impossible] = math.nan
-        return voltages_v, math.nan
+        return np.asarray(impossible | np.isnan(voltages_v))
 
-    def pack_voltage(self, voltage_v: float | None) -> float | None:
-        if voltage_v is not None and self._lowest_v <= voltage_v / self._series <= self._highest_v:
-            return float(voltage_v)
-        return None
 
-    @staticmethod
-    def temperature(temperatures_c: Temperatures, faults: dict[str, int]) -> float | None:
-        """The median, so that one probe on a hot transistor does not speak for the cells."""
-        probes = (
-            [temperatures_c]
-            if temperatures_c is None or isinstance(temperatures_c, int | float)
-            else temperatures_c
-        )
-        read = [value for value in probes if value is not None and not math.isnan(value)]
-        possible = [value for value in read if _LOWEST_C <= value <= _HIGHEST_C]
-        if len(possible) < len(read):
-            faults["impossible_temperature"] = len(read) - len(possible)
-        return float(statistics.median(possible)) if possible else None
+def _probes_c(temperatures_c: Temperatures, faults: dict[str, int]) -> list[float]:
+    if temperatures_c is None:
+        return []
+    probes_c = []
+    for value in (temperatures_c,) if isinstance(temperatures_c, (int, float)) else temperatures_c:
+        if value is not None and _LOWEST_C <= value <= _HIGHEST_C:
+            probes_c.append(float(value))
+        elif value is not None and not math.isnan(value):
+            faults["impossible_temperature"] = faults.get("impossible_temperature", 0) + 1
+    probes_c.sort()
+    while probes_c and probes_c[0] <= _OPEN_PROBE_C and probes_c[-1] - probes_c[0] > _WIDEST_SPREAD_C:
+        del probes_c[0]
+    return probes_c

@@ -1,6 +1,6 @@
 """A pack's memory as plain data, and back."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from bms_service.bookkeeping.absence import UNKNOWN_ABSENCE_S
 from bms_service.bookkeeping.memory import Memory
@@ -10,7 +10,13 @@ from bms_service.errors import InputError
 _VERSION = 1
 
 
-def take_snapshot(memory: Memory) -> dict[str, Any]:
+class SavedGuard(Protocol):
+    def snapshot(self) -> dict[str, Any]: ...
+
+    def restore(self, saved: dict[str, Any], away_s: float) -> None: ...
+
+
+def take_snapshot(memory: Memory, guard: SavedGuard) -> dict[str, Any]:
     model, health = memory.model, memory.health
     return {
         "version": _VERSION,
@@ -29,22 +35,25 @@ def take_snapshot(memory: Memory) -> dict[str, Any]:
         "health": {"moved_soc": health.moved_soc, "average": health.average, "when_new": health.when_new},
         "totals": memory.totals.snapshot(),
         "findings": memory.findings.snapshot(),
+        "guard": guard.snapshot(),
     }
 
 
-def restore_snapshot(memory: Memory, snapshot: dict[str, Any], away_s: float | None) -> list[str]:
+def restore_snapshot(
+    memory: Memory, guard: SavedGuard, snapshot: dict[str, Any], away_s: float | None
+) -> list[str]:
     """Fill a new memory, which is of no use after an `InputError`. Returns notes on what was left out."""
     try:
         if snapshot["version"] > _VERSION:
             raise InputError(f"pack state version {snapshot['version']} is too new; upgrade bms-service")
-        return _fill(memory, snapshot, UNKNOWN_ABSENCE_S if away_s is None else max(away_s, 0.0))
+        return _fill(memory, guard, snapshot, UNKNOWN_ABSENCE_S if away_s is None else max(away_s, 0.0))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"the saved state of the pack is damaged: {error!r}") from None
 
 
-def _fill(memory: Memory, saved: dict[str, Any], away_s: float) -> list[str]:
+def _fill(memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: float) -> list[str]:
     model, series = memory.model, memory.settings.series
     memory.temperature_c = float(finite(saved["temperature_c"], ()))
     memory.absence.mean_square_c = abs(float(finite(saved["mean_square_c"], ())))
@@ -70,6 +79,8 @@ def _fill(memory: Memory, saved: dict[str, Any], away_s: float) -> list[str]:
     if "load" in saved:
         memory.history.restore(saved["load"])
     memory.findings.restore(saved.get("findings", []))
+    if "guard" in saved:
+        guard.restore(saved["guard"], away_s)
     memory.timeline.away_s = away_s
     memory.pass_unseen(away_s)
     return notes

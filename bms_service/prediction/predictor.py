@@ -26,12 +26,11 @@ _SHORTEST_SPELL_S, _FEWEST_SAMPLES = 180.0, 5
 class Predictor:
     """`models` is always `CellModel.at(temperature)`."""
 
-    def __init__(self, model: CellModel, settings: PackSettings, history: LoadHistory) -> None:
+    def __init__(self, model: CellModel, settings: PackSettings) -> None:
         self._model = model
         self._series = settings.series
         self._limits = lay_out_limits(model, settings)
         self._is_tabulated = False
-        self._history = history
         self._capped: tuple[Caps, Caps, Records] | None = None  # as asked for, as they bind, and laid out
 
     def _limits_for(self, models: Records) -> Records:
@@ -55,7 +54,13 @@ class Predictor:
         return Power(belief, models, limits, binding, usable, is_stale)
 
     def forecast_job(
-        self, belief: Filter, models: Records, time_s: float | None, sample_s: float | None, load: Load | None
+        self,
+        belief: Filter,
+        models: Records,
+        history: LoadHistory,
+        time_s: float | None,
+        sample_s: float | None,
+        load: Load | None,
     ) -> Callable[[], Forecast]:
         """`sample_s` is the usual time between samples. While idle, the belief is not copied."""
         if not isinstance(load, Load | None):
@@ -66,7 +71,7 @@ class Predictor:
             model, ohm = self._model, float(belief.cells["resistance_ohm"].mean())
             pattern = load.pattern(model.capacity_ah, self._series, model.nominal_voltage_v, ohm)
             return partial(self._job(belief, models, time_s).under, pattern)
-        tiers = self._history.tiers()
+        tiers = history.tiers()
         spell = find_spell(tiers)
         if not spell.is_discharging:
             return partial(Forecast, time=time_s, status="not_discharging")
@@ -81,10 +86,11 @@ class Predictor:
         )
 
     def warm_up(self, belief: Filter, models: Records) -> None:
-        """Run every kernel of a forecast once. Leaves a made-up load in the history."""
-        self._history.add(1.0, 0.0)
-        self.forecast_job(belief, models, 0.0, 1.0, None)
-        self.forecast_job(belief, models, 0.0, 1.0, Load(current_a=-self._model.capacity_ah))()
+        """Run every kernel of a forecast once."""
+        history = LoadHistory(self._model.capacity_ah, self._model.nominal_voltage_v)
+        history.add(1.0, 0.0)
+        self.forecast_job(belief, models, history, 0.0, 1.0, None)
+        self.forecast_job(belief, models, history, 0.0, 1.0, Load(current_a=-self._model.capacity_ah))()
         walk(learn_chain(np.tile([-1.0, -2.0], 500), 1.0), 1)
 
 

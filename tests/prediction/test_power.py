@@ -40,13 +40,15 @@ def test_the_static_formula_is_the_limit_of_a_short_horizon(tmp_path, soc_pct, m
 
 
 def test_discharge_never_passes_the_peak_of_power(tmp_path):
-    _, estimate = exact_pack(tmp_path, 50, min_cell_voltage_v=0.5, power_horizon_s=0.01, **UNBOUNDED)
+    _, estimate = exact_pack(
+        tmp_path, 50, voltage_v=3.5, min_cell_voltage_v=0.5, power_horizon_s=0.01, **UNBOUNDED
+    )
     assert estimate.discharge_power_w == pytest.approx(3.5**2 / (4 * 0.01), rel=1e-3)
     assert estimate.discharge_limited_by == "peak_power"
 
 
 def test_a_long_horizon_is_bound_by_the_reserve_and_by_full(tmp_path):
-    _, estimate = exact_pack(tmp_path, 70, reserve_soc_pct=50, power_horizon_s=3600)
+    _, estimate = exact_pack(tmp_path, 70, voltage_v=3.7, reserve_soc_pct=50, power_horizon_s=3600)
     assert (estimate.discharge_limit_a, estimate.charge_limit_a) == pytest.approx((2.0, 3.0), rel=1e-3)
     assert (estimate.discharge_limited_by, estimate.charge_limited_by) == ("soc", "soc")
 

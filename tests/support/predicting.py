@@ -20,13 +20,13 @@ STRAIGHT_CELL = {
 }
 
 
-def exact_pack(folder, soc_pct, cell=STRAIGHT_CELL, **settings):
-    """A pack that knows its SOC, after one sample with no voltage."""
+def exact_pack(folder, soc_pct, cell=STRAIGHT_CELL, voltage_v=None, **settings):
+    """A pack that knows its SOC, after one sample."""
     path = folder / "cell.toml"
     path.write_text(tomli_w.dumps({"format_version": 1, "name": "exact", "noise": _EXACT, **cell}))
     pack = Pack(path, initial_soc_pct=soc_pct, initial_soc_sd_pct=1e-3, **settings)
     pack._memory.belief.cells["doubt"] = 0.0
-    return pack, pack.step(0.0, 0.0, [None] * pack.settings.series)
+    return pack, pack.step(0.0, 0.0, [voltage_v] * pack.settings.series)
 
 
 def feed(pack, reading):

@@ -141,12 +141,10 @@ def test_the_published_values_are_right(name, reported, heard):
     assert {field: heard[name].last[field] for field in right} == right
 
 
-@pytest.mark.xfail(reason="the pack does not do this yet")
 def test_an_absent_probe_is_left_out(heard):
     assert heard["absent-probe-minus-40"].last["temperature_c"] == 15
 
 
-@pytest.mark.xfail(reason="the pack does not do this yet")
 def test_the_packs_voltage_vouches_for_unseen_cells(heard):
     assert heard["missing-cells-no-discharge"].last["discharge_limit_a"] > 0
 
@@ -173,7 +171,6 @@ def test_the_log_names_what_arrives_in_place_of_what_is_needed(heard):
     assert "frames arrive" in heard["pytes"].logged("stale")[-1]
 
 
-@pytest.mark.xfail(reason="the pack does not do this yet")
 def test_a_shunt_gives_the_current_and_slower_cells_are_ok(heard):
     states = heard["with-shunt"].states[-6:]
     assert {(state["status"], state["current_a"], state["average_cell"]) for state in states} == {

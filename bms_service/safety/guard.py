@@ -1,0 +1,171 @@
+"""Stands in front of the filter, and withholds the readings that no charge explains."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from bms_service.bookkeeping.memory import Memory
+from bms_service.bookkeeping.saved_belief import finite
+from bms_service.bookkeeping.screening import Screened
+from bms_service.cells.curves import Floats
+from bms_service.estimate import Flags
+from bms_service.safety import wording
+from bms_service.safety.current_check import CurrentCheck
+from bms_service.safety.peer_check import PeerCheck, middle
+from bms_service.safety.physics import Physics
+from bms_service.safety.stand_ins import StandIns
+from bms_service.safety.string_check import Hold, StringCheck
+from bms_service.safety.stuck_check import StuckCheck
+
+_ALL = slice(None)
+_LONG_GAP_S = 600.0
+_RAISE_AFTER_S = 10.0
+_CLEAR_LEAD_AFTER_S = 300.0  # a bad contact comes and goes
+_WIDEN_EVERY_S = 60.0
+
+
+@dataclass(slots=True)
+class Trusted:
+    """What the filter may have. A voltage that is withheld is NaN."""
+
+    current_a: float
+    voltages_v: Floats
+    doubted: Flags | None
+    """The cells whose readings are missing or not believed; None for none."""
+    is_blind: bool = False
+    """No cell's voltage is being measured."""
+
+    def doubt(self, cells: list[int] | slice) -> None:
+        self.voltages_v = self.voltages_v.copy()
+        self.doubted = np.zeros(len(self.voltages_v), bool) if self.doubted is None else self.doubted.copy()
+        self.voltages_v[cells], self.doubted[cells] = math.nan, True
+
+
+class Guard:
+    def __init__(self, memory: Memory, rated_a: float) -> None:
+        self._memory, self._series = memory, memory.settings.series
+        self._capacity_ah = memory.model.capacity_ah
+        self._physics = physics = Physics(memory.model)
+        self._stuck = StuckCheck(physics, self._series)
+        self._peers = PeerCheck(physics, self._series)
+        self._string = StringCheck(physics, self._soc)
+        self._current = CurrentCheck(physics, rated_a / self._capacity_ah, self._soc)
+        self._stand_ins = StandIns(self._series)
+        self._uncounted_s = 0.0
+
+    def _soc(self) -> float:
+        return float(self._memory.belief.cells["soc"].mean())
+
+    def pass_unseen(self, unseen_s: float) -> None:
+        if unseen_s > _LONG_GAP_S:
+            self._string.hold = None
+            self._peers.strays.clear()
+        for check in (self._peers, self._string, self._current):
+            check.forget()
+
+    def count(self, step_s: float, current_a: float) -> float:
+        """For a sample whose voltages are not looked at. Returns the current to count."""
+        rate_c = current_a / self._capacity_ah
+        if self._current.doubted_s:
+            rate_c = self._current.stand_in_c
+            current_a = rate_c * self._capacity_ah
+        self._add(step_s, rate_c)
+        return current_a
+
+    def _add(self, step_s: float, rate_c: float) -> None:
+        self._string.count(step_s, rate_c)
+        self._peers.count(step_s, rate_c)
+        self._stand_ins.count(step_s)
+
+    def review(self, sample: Screened, step_s: float) -> Trusted:
+        rate_c, voltages_v = sample.current_a / self._capacity_ah, sample.possible_v
+        is_complete = sample.is_fresh and sample.unusable is None
+        mean_v = sample.total_v / self._series if is_complete else middle(voltages_v)
+        if not self._current.believes(rate_c, mean_v, step_s):
+            return self._without_current(sample, step_s)
+        self._physics.set_temperature(self._memory.temperature_c)
+        self._add(step_s, rate_c)
+        trusted = Trusted(sample.current_a, voltages_v, sample.unusable)
+        trusted.is_blind = sample.unusable is not None and bool(sample.unusable.all())
+
+        if self._stuck.has_old(voltages_v, step_s, rate_c, mean_v, sample.is_average):
+            self._withhold_old(trusted, sample)
+        resolution_v = self._stuck.resolution_v
+        level_v = self._peers.level_v(trusted.voltages_v, step_s, resolution_v)
+        if self._peers.strays:
+            self._withhold_strays(trusted, sample)
+        if not self._string.believes(level_v, resolution_v):
+            self._withhold_all(trusted, level_v)
+        if "missing_voltage" in sample.faults:
+            doubts = self._memory.belief.cells["doubt"]
+            trusted.voltages_v = self._stand_ins.fill(trusted.voltages_v, sample, doubts, step_s)
+        return trusted
+
+    def _without_current(self, sample: Screened, step_s: float) -> Trusted:
+        memory, rate_c = self._memory, self._current.stand_in_c
+        self._add(step_s, rate_c)
+        if not self._current.is_glitch:
+            detail = wording.current_without_sag(sample.current_a, self._capacity_ah)
+            memory.findings.report("unexplained_voltage", None, "warning", detail, about="current")
+            self._peers.forget()
+            self._string.forget()
+            self._uncounted_s += step_s
+            if self._uncounted_s >= _WIDEN_EVERY_S:
+                memory.widen(memory.belief, self._uncounted_s)
+                self._uncounted_s = 0.0
+        trusted = Trusted(rate_c * self._capacity_ah, sample.possible_v, None)
+        trusted.doubt(_ALL)
+        return trusted
+
+    def _withhold_old(self, trusted: Trusted, sample: Screened) -> None:
+        trusted.voltages_v = self._stuck.without_old(trusted.voltages_v)
+        if not (stuck := self._stuck.stuck_cells()):
+            return
+        trusted.doubt(stuck)
+        trusted.is_blind = trusted.doubted is not None and bool(trusted.doubted.all())
+        findings = self._memory.findings
+        if trusted.is_blind or len(stuck) > wording.MOST_CELLS_NAMED:
+            findings.report("stuck_reading", None, "warning", wording.all_stuck(trusted.is_blind))
+        else:
+            for cell in stuck:
+                detail = wording.one_stuck(cell + 1, sample.measured_v[cell])
+                findings.report("stuck_reading", cell + 1, "warning", detail)
+
+    def _withhold_strays(self, trusted: Trusted, sample: Screened) -> None:
+        strays, findings = self._peers.strays, self._memory.findings
+        trusted.doubt(list(strays))
+        for cell, stray in sorted(strays.items())[: 2 * wording.MOST_CELLS_NAMED]:
+            if stray.partner not in strays:
+                detail = wording.lone_jump(cell + 1, stray.jump_v)
+                findings.report(
+                    "unexplained_voltage", cell + 1, "warning", detail, raise_after_s=_RAISE_AFTER_S
+                )
+            elif stray.partner == cell + 1:
+                findings.report(
+                    "sense_lead",
+                    cell + 1,
+                    "warning",
+                    wording.loose_lead(cell + 1, stray.jump_v),
+                    raise_after_s=_RAISE_AFTER_S,
+                    clear_after_s=_CLEAR_LEAD_AFTER_S,
+                )
+
+    def _withhold_all(self, trusted: Trusted, level_v: float) -> None:
+        trusted.doubt(_ALL)
+        if (hold := self._string.hold) and hold.samples > 1 and not math.isnan(level_v):
+            before_v, now_v = self._series * hold.before_v, self._series * level_v
+            detail = wording.string_jump(before_v, now_v, self._string.is_behind_switch(level_v))
+            self._memory.findings.report(
+                "unexplained_voltage", None, "warning", detail, raise_after_s=_RAISE_AFTER_S
+            )
+
+    def snapshot(self) -> dict[str, Any]:
+        """A restart must not make a charger's voltage the battery's. Cells are judged afresh."""
+        return {"hold": self._string.hold and asdict(self._string.hold)}
+
+    def restore(self, saved: dict[str, Any], away_s: float) -> None:
+        if (hold := saved["hold"]) is not None:
+            self._string.hold = Hold(*(float(finite(hold[name], ())) for name in Hold.__dataclass_fields__))
+        self.pass_unseen(away_s)

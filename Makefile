@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test test-bluetooth test-install lint cells accuracy bench arm clean
+.PHONY: demo install test test-bluetooth test-install fuzz lint cells accuracy bench arm clean
 
 demo: .venv/.run  ## A simulated pack, a broker and the daemon. Flags go in ARGS.
 	@exec $(BIN)/bms demo $(ARGS)
@@ -21,6 +21,9 @@ test-bluetooth: .venv-bluetooth/.ready  ## The Bluetooth drivers against a BlueZ
 
 test-install: .venv/.dev  ## The wheel, a git URL and the install script, each into a new environment; needs root
 	$(BIN)/pytest tests/install
+
+fuzz: .venv/.fuzz  ## atheris on every codec and the log reader; ARGS="--seconds 30 jbd" picks
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

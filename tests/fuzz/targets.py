@@ -199,7 +199,8 @@ LOGS = [
         "12/24/2026\t1:00:0{0} PM\t1.5\t3.3{1}\t1\tDischarge",
     ),
     log_text(
-        "# bms-service recording, version 2\nunix_time_second,current_ampere,voltage_volt,cell_1_voltage_volt,"
+        "# bms-service recording, version 2\n"
+        "unix_time_second,current_ampere,voltage_volt,cell_1_voltage_volt,"
         "interrupted,charge_allowed_ampere,discharge_allowed_ampere,board_alarms",
         '176630000{0}.0,-1.5,3.3{1},3.3{1},0,0.0,,"too hot|imbalance"',
     ),

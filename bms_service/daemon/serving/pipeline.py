@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable
-from typing import get_args
 
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.metrics import PackMetrics
@@ -15,10 +14,12 @@ from bms_service.daemon.serving.shunt import ShuntJoin
 from bms_service.daemon.serving.timing import Patience, SampleClock
 from bms_service.daemon.view import PackView
 from bms_service.errors import SampleError
-from bms_service.estimate import Estimate, Severity
+from bms_service.estimate import Estimate
 from bms_service.pack import Pack
 from drivers.sample import Sample
 from drivers.transports.mqtt.connection import MqttConnection
+
+_OWN_FINDINGS_LAST_S = 10.0
 
 
 class Pipeline:
@@ -43,7 +44,7 @@ class Pipeline:
         self._patience = Patience(view.settings.stale_after_s)
         self._faults = LimitedLog(pack=view.name)
         self._findings_log = FindingsLog(view.name)
-        self._said_average = False
+        self._said_average = self._said_cells = False
 
     def serve(self, sample: Sample, arrived_s: float) -> None:
         """Estimate and publish."""
@@ -107,6 +108,7 @@ class Pipeline:
             self.before_first_sample()
         time_s = self._clock.time_of(sample.time_s, arrived_s)
         interrupted = self._is_after_gap(time_s, arrived_s)
+        self._report_own_findings()
         estimate = view.estimate = self.pack.step(
             time_s,
             sample.current_a,
@@ -122,21 +124,16 @@ class Pipeline:
         view.time_s = time.time() if sample.time_s is None else sample.time_s
         self._accept(sample, time_s, arrived_s, interrupted)
         self._report_doubts(estimate)
-        self._add_own_findings(estimate)
+        if self.shunt and self.shunt.findings:
+            estimate.status = "degraded"
         self._findings_log.note(estimate.findings)
         return time_s
 
-    def _add_own_findings(self, estimate: Estimate) -> None:
+    def _report_own_findings(self) -> None:
         """What the pack cannot see from its samples alone."""
-        own = [self._clock.unit.finding] if self._clock.unit.finding else []
-        if self.shunt and self.shunt.findings:
-            own += self.shunt.findings
-            estimate.status = "degraded"
-        if own:
-            ranks = get_args(Severity)
-            estimate.findings = sorted(
-                estimate.findings + own, key=lambda each: -ranks.index(each["severity"])
-            )
+        for finding in (self._clock.unit.finding, *(self.shunt.findings if self.shunt else ())):
+            if finding:
+                self.pack.findings.report(**finding, clear_after_s=_OWN_FINDINGS_LAST_S)
 
     def _is_after_gap(self, time_s: float, arrived_s: float) -> bool:
         """Samples that were only held up on the way, as their own times show, leave no gap."""
@@ -170,6 +167,9 @@ class Pipeline:
         if estimate.average_cell and not self._said_average:
             self._said_average = True
             log.info("the source gives no cell voltages: estimating one average cell", pack=view.name)
+        elif self._said_average and not estimate.average_cell and not self._said_cells:
+            self._said_cells = True
+            log.info("cell voltages have come after all: estimating each cell", pack=view.name)
         view.sign_contradicted = self.pack.sign_contradicted
         if view.sign_contradicted:
             shunt = view.settings.shunt if self.shunt and self.shunt.gives_current else None

@@ -135,14 +135,10 @@ def heard(reported, tmp_path_factory):
     return asyncio.run(play(tmp_path_factory.mktemp("reports"), stories(reported)))
 
 
-@pytest.mark.parametrize("name", ["jbd-switches-open", "can-limits-ignored"])
+@pytest.mark.parametrize("name", ["jbd-switches-open", "can-limits-ignored", "absent-probe-minus-40"])
 def test_the_published_values_are_right(name, reported, heard):
     right = reported[name]["right"]
     assert {field: heard[name].last[field] for field in right} == right
-
-
-def test_an_absent_probe_is_left_out(heard):
-    assert heard["absent-probe-minus-40"].last["temperature_c"] == 15
 
 
 def test_the_packs_voltage_vouches_for_unseen_cells(heard):

@@ -11,8 +11,6 @@ import typer
 from bms_service.cli import commands
 from bms_service.errors import InputError
 
-_LAB_PACKAGES = {"matplotlib", "pyarrow", "python_calamine", "scipy", "sklearn"}
-
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -58,11 +56,12 @@ def main() -> None:
         build_app()(prog_name="bms")
     except InputError as error:
         _fail(str(error))
-    except ModuleNotFoundError as error:
-        package = (error.name or "").partition(".")[0]
-        if package not in _LAB_PACKAGES:
+    except ImportError as error:
+        from bms_service.cli.installation import explain
+
+        if not (explanation := explain(error)):
             raise
-        _fail(f'this needs {package}; install the lab extra with: pip install ".[lab]" (in the checkout)')
+        _fail(explanation)
     except OSError as error:
         if error.filename is None:
             raise

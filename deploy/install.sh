@@ -74,6 +74,17 @@ choose_extras() {
     fi
 }
 
+# The daemon runs it as its child. Debian would also start one of its own, on the same port.
+install_mosquitto() {
+    if [[ -n $root ]] || PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null; then return; fi
+    echo "Installing Mosquitto"
+    systemctl --quiet mask mosquitto.service || true
+    { apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq mosquitto; } >/dev/null ||
+        echo "warning: Mosquitto could not be installed, so a simpler broker serves unless mqtt.host is set" >&2
+    systemctl --quiet unmask mosquitto.service || true
+    systemctl --quiet disable --now mosquitto.service 2>/dev/null || true
+}
+
 create_user_and_folders() {
     install -D -m 644 "$checkout/deploy/systemd/sysusers.conf" "$root/etc/sysusers.d/bms-service.conf"
     if wants ble; then echo 'm bms bluetooth' >>"$root/etc/sysusers.d/bms-service.conf"; fi
@@ -173,6 +184,7 @@ trap remove_unused_release EXIT
 build_release
 write_first_settings
 warm_cache
+install_mosquitto
 switch_to_release
 start_service
 remove_old_releases

@@ -40,6 +40,7 @@ class _Table(BaseModel):
 
 class MqttSettings(BrokerSettings):
     prefix: str = Field(default="bms", max_length=256)
+    use_mosquitto: bool = True
 
     @field_validator("prefix")
     @classmethod

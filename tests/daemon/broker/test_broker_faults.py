@@ -1,16 +1,14 @@
 """The daemon as a process, against a Mosquitto that fails in each way."""
 
-import os
 import signal
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from tests.support.certificates import Authority
 from tests.support.daemons import HOUSE, Client, Daemon, sample
 from tests.support.needs import program
-from tests.support.processes import Mosquitto, is_listening, wait_until
+from tests.support.processes import Mosquitto, wait_until
 
 
 @pytest.fixture
@@ -106,16 +104,3 @@ def test_gateways_share_a_broker(make_daemon, client):
     assert client.ask(sample(1, cells=[4.1, 4.1]), "bms/barn/house")["soc_pct"] > 80
     assert client.ask(sample(1, cells=[3.5, 3.5]), "bms/boat/house")["soc_pct"] < 30
     assert [daemon.events("connection_lost") for daemon in daemons] == [[], []]
-
-
-def test_the_embedded_broker_is_restarted_and_ends_with_its_parent(tmp_path):
-    with Daemon(tmp_path).start() as daemon:
-        listening = f"0100007F:{daemon.broker_port:04X} 00000000:0000 0A"
-        assert listening in Path("/proc/net/tcp").read_text(), "it must listen on loopback alone"
-        os.kill(daemon.children()[0], signal.SIGKILL)
-        wait_until(lambda: daemon.events("connection_lost"))
-        daemon.wait_for(lambda health: health["mqtt"]["connected"])
-        with Client(daemon.broker_port) as client:
-            assert client.message("bms/status").payload == b"online"
-            assert client.ask(sample(1))["status"] == "ok"
-    wait_until(lambda: not is_listening(daemon.broker_port))

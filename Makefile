@@ -1,9 +1,10 @@
 # Each target sets up what it needs in .venv. Python 3.11 or later, on a 64-bit system.
 PYTHON ?= python3
+PYTHON_313 ?= python3.13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test test-bluetooth test-install fuzz lint cells accuracy bench arm clean
+.PHONY: demo install test test-bluetooth test-install test-home-assistant test-oldest fuzz lint cells accuracy bench arm clean
 
 demo: .venv/.run  ## A simulated pack, a broker and the daemon. Flags go in ARGS.
 	@exec $(BIN)/bms demo $(ARGS)
@@ -22,8 +23,16 @@ test-bluetooth: .venv-bluetooth/.ready  ## The Bluetooth drivers against a BlueZ
 test-install: .venv/.dev  ## The wheel, a git URL and the install script, each into a new environment; needs root
 	$(BIN)/pytest tests/install
 
-fuzz: .venv/.fuzz  ## atheris on every codec and the log reader; ARGS="--seconds 30 jbd" picks
-	$(BIN)/python -m tests.fuzz $(ARGS)
+test-home-assistant: .venv/.dev  ## Against a real Home Assistant; needs Python 3.13 as PYTHON_313
+	$(PYTHON_313) -m venv .venv-home-assistant
+	.venv-home-assistant/bin/pip install --quiet --requirement tests/home_assistant/requirements.txt
+	HOME_ASSISTANT_PYTHON=.venv-home-assistant/bin/python $(BIN)/pytest -s tests/home_assistant
+
+test-oldest: .venv/.dev  ## The daemon and the commands, on the oldest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -nE '/^dependencies/,/^]/s/^ *"([^">]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml >.venv-oldest/oldest.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/oldest.txt --editable ".[dev]"
+	.venv-oldest/bin/pytest $(or $(ARGS),tests/daemon tests/cli tests/drivers tests/test_pack.py)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -44,7 +53,7 @@ arm: .venv/.dev  ## The filter's tests and a replay on emulated aarch64; needs D
 	benchmarks/arm/run.sh
 
 clean:
-	rm -rf .venv .venv-bluetooth build *.egg-info
+	rm -rf .venv .venv-* build *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -12,6 +12,7 @@ from typing import Any
 from bms_service.daemon.banks.bank import Bank
 from bms_service.daemon.broker.embedded import embedded_broker
 from bms_service.daemon.logs import LimitedLog, log
+from bms_service.daemon.monitoring.learning_log import LearningLog
 from bms_service.daemon.monitoring.metrics import Metrics, PackMetrics
 from bms_service.daemon.monitoring.scrape import scrape
 from bms_service.daemon.outputs.run import run_outputs
@@ -55,7 +56,8 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
         storage = stack.enter_context(contextlib.closing(Storage(view, scheduler)))
         await stack.enter_async_context(serving(settings.http.host, settings.http.port, view))
         if settings.mqtt.host is None:
-            await stack.enter_async_context(embedded_broker(settings.mqtt.address[1]))
+            port, use_mosquitto = settings.mqtt.address[1], settings.mqtt.use_mosquitto
+            await stack.enter_async_context(embedded_broker(port, use_mosquitto=use_mosquitto))
         packs = await warm_packs(settings)
         forecast_thread = stack.enter_context(contextlib.closing(ForecastThread(scheduler)))
         pipelines = [
@@ -64,6 +66,7 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
         ]
         for pipeline in pipelines:
             storage.take_on(pipeline, discard_state=discard_state)
+        storage.chronicle.restore()
         gc.freeze()  # a full collection of the compiler's objects would take most of a budget
 
         intakes = [Intake(pipeline, broker, scheduler) for pipeline in pipelines]
@@ -74,10 +77,16 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
                 sources.append(partial(supervise, registry.load(host.settings.driver), host.settings, host))
             upkeep += [pipeline.watch_for_silence, pipeline.forecaster.run]
             broker.on_connect(pipeline.publisher.present_state)
+        upkeep += [
+            storage.chronicle.follow,
+            storage.chronicle.save_regularly,
+            LearningLog(views.values()).run,
+        ]
         for bank in (Bank(bank_view, broker) for bank_view in banks.values()):
             upkeep.append(bank.run)
             broker.on_connect(bank.present_state)
 
+        stack.push_async_callback(storage.chronicle.save)
         stack.push_async_callback(storage.save)
         for intake in intakes:
             stack.callback(intake.drain)

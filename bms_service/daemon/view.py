@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from bms_service.daemon.history import History
 from bms_service.daemon.settings.schema import DaemonPackSettings, Settings
 from bms_service.estimate import Estimate
 from bms_service.prediction.forecast import Forecast
@@ -17,9 +18,31 @@ from drivers.transports.mqtt.connection import MqttConnection
 
 Message = Mapping[str, Any]
 
+_ADVICE = {
+    "full_charge": "A full charge would help most.",
+    "deep_discharge": "A deep discharge would help most.",
+    "use": "Ordinary use is all that it needs.",
+}
+
+
+def learning_advice(state: Message) -> str:
+    """In an owner's words; empty if nothing is needed."""
+    return _ADVICE.get(state.get("learning_needs") or "", "")
+
+
+@dataclass(slots=True, kw_only=True)
+class _Chronicled:
+    history: History = field(default_factory=History)
+    history_noted_s: float | None = None
+    """When its latest entry was true, by the monotonic clock."""
+
+    @property
+    def history_age_s(self) -> float:
+        return 0.0 if self.history_noted_s is None else time.monotonic() - self.history_noted_s
+
 
 @dataclass(slots=True)
-class PackView:
+class PackView(_Chronicled):
     name: str
     topic: str
     settings: DaemonPackSettings
@@ -60,7 +83,7 @@ class PackView:
 
 
 @dataclass(slots=True)
-class BankView:
+class BankView(_Chronicled):
     name: str
     topic: str
     packs: list[PackView]

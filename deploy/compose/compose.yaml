@@ -36,6 +36,7 @@ services:
       MQTT_GATEWAY_PASSWORD: ${MQTT_GATEWAY_PASSWORD:?run ./make-passwords.sh first}
       MQTT_SENSOR_PASSWORD: ${MQTT_SENSOR_PASSWORD:?run ./make-passwords.sh first}
       MQTT_READER_PASSWORD: ${MQTT_READER_PASSWORD:?run ./make-passwords.sh first}
+      MQTT_BRIDGE_PASSWORD: ${MQTT_BRIDGE_PASSWORD:-}  # without one, there is no such login
     volumes:
       - ../mosquitto:/deploy:ro
       - mosquitto:/mosquitto/data

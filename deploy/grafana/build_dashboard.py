@@ -71,7 +71,7 @@ def graph(title: str, unit: str, queries: dict[str, str]) -> timeseries.Panel:
     return panel
 
 
-def banded(title: str, unit: str, metric: str, hue: str) -> timeseries.Panel:
+def banded(title: str, unit: str, metric: str, hue: str, scaling: str = "") -> timeseries.Panel:
     """`metric` has a place for `_low` and `_high`."""
     ends = {"estimate": "", "low": "_low", "high": "_high"}
     edge = [colour(hue), model.DynamicConfigValue("custom.lineWidth", 0)]
@@ -80,7 +80,7 @@ def banded(title: str, unit: str, metric: str, hue: str) -> timeseries.Panel:
         model.DynamicConfigValue("custom.fillOpacity", 25),
     ]
     return (
-        graph(title, unit, {legend: metric.format(end) + PACK for legend, end in ends.items()})
+        graph(title, unit, {legend: metric.format(end) + PACK + scaling for legend, end in ends.items()})
         .description("The band is the 95 % credible interval.")
         .min(0)
         .override_by_name("estimate", [colour(hue)])
@@ -89,9 +89,9 @@ def banded(title: str, unit: str, metric: str, hue: str) -> timeseries.Panel:
     )
 
 
-def each_cell(title: str, unit: str, metric: str) -> timeseries.Panel:
+def each_cell(title: str, unit: str, metric: str, scaling: str = "") -> timeseries.Panel:
     return (
-        graph(title, unit, {"cell {{cell}}": metric + PACK})
+        graph(title, unit, {"cell {{cell}}": metric + PACK + scaling})
         .legend(VizLegendOptions().show_legend(False))
         .tooltip(VizTooltipOptions().mode(common.TooltipDisplayMode.SINGLE))
         .span(8)
@@ -122,12 +122,23 @@ def rows() -> dict[str, list[stat.Panel | timeseries.Panel]]:
         "rejected: {{reason}}": rate("bms_samples_rejected_total") + " > 0",
         "link: {{reason}}": rate("bms_source_faults_total") + " > 0",
     }
+    energy = {
+        "in": f"increase(bms_charged_joules_total{PACK}[1d]) / 3600",
+        "out": f"increase(bms_discharged_joules_total{PACK}[1d]) / 3600",
+    }
+    voltages = f"bms_cell_voltage_volts{PACK}"
     return {
         "Now": [
             figure("State of charge", f"bms_soc_ratio{PACK}", "percentunit").decimals(1),
-            figure("Time left", f"bms_eod_seconds{PACK}", "s"),
+            figure("Energy left", f"bms_energy_joules{PACK} / 3600", "watth"),
+            figure("Time left", f"bms_eod_median_seconds{PACK}", "s"),
+            figure("Time to full", f"bms_full_seconds{PACK}", "s"),
+            figure("Since full", f"bms_since_full_seconds{PACK}", "s"),
+            figure("Findings", f"sum(bms_findings{PACK})", "none"),
             figure("Can give", f"bms_discharge_power_low_watts{PACK}", "watt"),
             figure("Health", f"bms_soh_ratio{PACK}", "percentunit").decimals(0),
+            figure("Cycles", f"bms_cycles_total{PACK}", "none").decimals(1),
+            figure("Learning", f"bms_learning_ratio{PACK}", "percentunit").decimals(0),
             lamp("Source", f"bms_source_up{PACK}", "live", "stale"),
             lamp("Broker", f"bms_mqtt_connected{GATEWAY}", "connected", "down"),
         ],
@@ -140,10 +151,18 @@ def rows() -> dict[str, list[stat.Panel | timeseries.Panel]]:
             banded("Discharge power available", "watt", "bms_discharge_power{}_watts", "orange").span(8),
             banded("Charge power available", "watt", "bms_charge_power{}_watts", "purple").span(8),
         ],
+        "Findings and ageing": [
+            graph("Findings", "none", {"{{severity}}: {{kind}} {{cell}}": f"bms_finding{PACK}"}).min(0),
+            graph("Energy in the last 24 hours", "watth", energy).min(0),
+            banded("Capacity", "amph", "bms_capacity{}_coulombs", "green", " / 3600"),
+            banded("Health", "percentunit", "bms_soh{}_ratio", "blue"),
+        ],
         "Cells": [
             each_cell("State of charge", "percentunit", "bms_cell_soc_ratio"),
             each_cell("Voltage", "volt", "bms_cell_voltage_volts").decimals(3),
             each_cell("Resistance", "ohm", "bms_cell_resistance_ohms"),
+            each_cell("Capacity", "amph", "bms_cell_capacity_coulombs", " / 3600").span(12),
+            graph("Voltage spread", "volt", {"spread": f"max({voltages}) - min({voltages})"}).min(0),
         ],
         "Service": [
             graph("Latency against the budget", "s", latency).override_by_name("budget", [colour("red")]),

@@ -11,6 +11,7 @@ gateway:${MQTT_GATEWAY_PASSWORD:?}
 sensor:${MQTT_SENSOR_PASSWORD:?}
 reader:${MQTT_READER_PASSWORD:?}
 END
+[ -z "${MQTT_BRIDGE_PASSWORD:-}" ] || echo "bridge:$MQTT_BRIDGE_PASSWORD" >>passwords
 mosquitto_passwd -U passwords
 cp "$here/acl" acl
 # Started as root, Mosquitto becomes its own user before it reads these.

@@ -46,6 +46,18 @@ groups:
 
   - name: bms-battery
     rules:
+      - alert: BmsAlarm
+        expr: bms_finding{severity="alarm"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }}: {{ $labels.kind }}{{ with $labels.cell }}, cell {{ . }}{{ end }}; see its page"
+
+      - alert: BmsFinding
+        expr: bms_finding{severity="warning"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }}: {{ $labels.kind }}{{ with $labels.cell }}, cell {{ . }}{{ end }}; see its page"
+
       - alert: BmsLowCharge
         expr: bms_soc_ratio < 0.15
         for: 2m

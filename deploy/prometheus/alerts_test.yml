@@ -140,3 +140,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: barn, pack: house}
             exp_annotations: {summary: "house on barn holds 75% of its rating"}
+
+  - name: Findings by their severity, and not a mere note
+    interval: 1m
+    input_series:
+      - {series: 'bms_finding{instance="barn", pack="house", severity="alarm", kind="cell_voltage", cell="3"}', values: 1x2}
+      - {series: 'bms_finding{instance="barn", pack="house", severity="warning", kind="imbalance"}', values: 1x2}
+      - {series: 'bms_finding{instance="barn", pack="house", severity="info", kind="current_offset"}', values: 1x2}
+    alert_rule_test:
+      - alertname: BmsAlarm
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: barn, pack: house, kind: cell_voltage, cell: "3"}
+            exp_annotations: {summary: "house on barn: cell_voltage, cell 3; see its page"}
+      - alertname: BmsFinding
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: barn, pack: house, kind: imbalance}
+            exp_annotations: {summary: "house on barn: imbalance; see its page"}

@@ -66,7 +66,7 @@ def test_no_password_has_a_default_and_the_script_makes_each_one_once(tmp_path):
         for name, value in service.get("environment", {}).items()
         if "PASSWORD" in name
     ]
-    required = {re.fullmatch(r"\$\{(\w+):\?.*\}", value)[1] for value in passwords}
+    required = {re.fullmatch(r"\$\{(\w+):(\?.*|-)\}", value)[1] for value in passwords}
     script = tmp_path / "make-passwords.sh"
     script.write_text((COMPOSE.parent / script.name).read_text())
     succeed("sh", script)

@@ -1,41 +1,19 @@
 """The deployed broker settings and access rules, on a real Mosquitto."""
 
-import os
-import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
+from tests.support.brokers import SHIPPED, login, shipped_broker
 from tests.support.daemons import Client, Daemon, sample
 from tests.support.needs import program
-from tests.support.processes import Mosquitto, free_port, is_listening, wait_until
-
-SHIPPED = Path(__file__).parents[2] / "deploy/mosquitto"
-
-
-def login(name):
-    return name, f"{name}'s $ecret"
+from tests.support.processes import Mosquitto
 
 
 @pytest.fixture
 def compose_broker(tmp_path):
-    """Started as in the container, but on loopback and a free port."""
-    port, data = free_port(), tmp_path / "data"
-    data.mkdir()
-    folder = shutil.copytree(SHIPPED, tmp_path / "deploy")
-    settings = (SHIPPED / "mosquitto.conf").read_text().replace("listener 1883", f"listener {port} 127.0.0.1")
-    (folder / "mosquitto.conf").write_text(settings)
-    environment = {
-        f"MQTT_{name.upper()}_PASSWORD": login(name)[1] for name in ("gateway", "sensor", "reader")
-    }
-    environment["PATH"] = f"{Path(program('mosquitto')).parent}:{os.environ['PATH']}"
-    with subprocess.Popen(["sh", folder / "start.sh", data], env=environment) as broker:
-        try:
-            wait_until(lambda: is_listening(port), 20)
-            yield port
-        finally:
-            broker.kill()
+    with shipped_broker(tmp_path) as port:
+        yield port
 
 
 @pytest.mark.parametrize("credentials", [[], ["-u", "sensor", "-P", "wrong"]])
@@ -65,6 +43,21 @@ def test_a_sensor_can_feed_the_daemon_and_cannot_forge_its_estimate(compose_brok
         sensor.send({"time": "forged"}, "bms/house/state")
         sensor.send(sample(7))
         assert reader.next()["time"] == 7
+
+
+def test_home_assistant_can_delete_a_device_and_a_bridge_can_feed_the_daemon(compose_broker):
+    config = "homeassistant/binary_sensor/id/problem/config"
+    with (
+        Client(compose_broker, [config, "bridge/#", "bms/#"], login=login("gateway")) as gateway,
+        Client(compose_broker, login=login("reader")) as reader,
+        Client(compose_broker, login=login("bridge")) as bridge,
+    ):
+        reader.send("", config, retain=True)
+        assert gateway.message(config).payload == b""
+        bridge.send("99", "bms/house/soc")
+        bridge.send("1.5", "bridge/jk/sensor/current/state")
+        assert gateway.next("bridge/jk/sensor/current/state") == 1.5
+        assert gateway.waiting("bms/house/soc") == 0
 
 
 def test_a_gateway_is_kept_to_its_own_prefix(tmp_path):

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from bms_service.daemon.monitoring.scrape import _FORECAST, _STATE
 from tests.support.daemons import HOUSE, Client, Daemon, sample
 from tests.support.discharge import PACK, discharge
 from tests.support.needs import program
@@ -32,7 +33,7 @@ def daemon(tmp_path_factory):
     with Mosquitto(folder) as broker, Daemon(folder, broker.port, packs=packs) as daemon:
         with Client(daemon.start().broker_port) as client:
             daemon.state, _ = discharge(client, "bms/house")
-            client.ask(sample(0), f"bms/{AWKWARD}")
+            client.ask(sample(0, board_alarms=["overheated"]), f"bms/{AWKWARD}")
         yield daemon
 
 
@@ -90,9 +91,11 @@ def test_prometheus_holds_the_published_estimate(api, daemon):
 
 @pytest.mark.parametrize("expression", QUERIES + ALERTS)
 def test_each_expression_runs_and_names_only_series_that_exist(api, expression):
-    assert set(re.findall(r"\bbms_\w+", expression)) <= set(api("label/__name__/values"))
+    named, held = set(re.findall(r"\bbms_\w+", expression)), set(api("label/__name__/values"))
+    assert named <= held | {f"bms_{gauge.name}" for gauge in _STATE + _FORECAST}
     # With `bool`, a comparison gives a result whenever its labels match, true or not.
-    assert api("query", query=re.sub(r" (==|<|>) ", r" \1 bool ", filled(expression)))["result"]
+    result = api("query", query=re.sub(r" (==|<|>) ", r" \1 bool ", filled(expression)))["result"]
+    assert result or named == {"bms_finding"} or not named <= held  # a healthy discharge lacks some
 
 
 def test_the_dashboard_offers_the_gateway_and_its_packs(api):
@@ -101,6 +104,15 @@ def test_the_dashboard_offers_the_gateway_and_its_packs(api):
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", filled(variable["query"])).groups()
         offered[variable["name"]] = set(api(f"label/{label}/values", **{"match[]": selector}))
     assert offered == {"gateway": {"gateway"}, "pack": {"house", AWKWARD, "absent"}}
+
+
+def test_a_finding_raises_its_alert(api):
+    def raised():
+        return [
+            alert["labels"] for alert in api("alerts")["alerts"] if alert["labels"]["alertname"] == "BmsAlarm"
+        ]
+
+    assert [(labels["pack"], labels["kind"]) for labels in wait_until(raised)] == [(AWKWARD, "board_alarm")]
 
 
 def test_only_the_pack_with_no_source_is_called_stale(api):

@@ -2,9 +2,10 @@
 
 import statistics
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from bms_service.daemon.view import Message
+from bms_service.estimate import Severity
 
 # The ends of intervals are combined as the estimates are. The packs share a model and a voltage, so their
 # errors go together, and adding them as if independent would claim too much.
@@ -48,7 +49,6 @@ def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, 
     learners = [state for state in states.values() if state.get("learning_pct") is not None]
     slowest: Message = min(learners, key=lambda state: state["learning_pct"], default={})
     bank |= {field: slowest.get(field) for field in ("learning_pct", "learning_needs")}
-    bank["findings"] = [
-        {**finding, "pack": name} for name, state in states.items() for finding in state["findings"]
-    ]
+    findings = [{**finding, "pack": name} for name, state in states.items() for finding in state["findings"]]
+    bank["findings"] = sorted(findings, key=lambda finding: -get_args(Severity).index(finding["severity"]))
     return bank

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import orjson
@@ -13,9 +13,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.view import ServiceView
+from bms_service.estimate import Severity
 
 _PATIENCE_S = 1.0
 _SERIES_IN_SLICE = 100
+
+_Kind = type[GaugeMetricFamily | CounterMetricFamily]
 
 
 class _Gauge(NamedTuple):
@@ -52,9 +55,21 @@ _STATE = [
     _Gauge("temperature_c", "temperature_celsius", "Measured temperature"),
     _Gauge("discharge_limit_a", "discharge_limit_amperes", "Discharge current to keep under"),
     _Gauge("charge_limit_a", "charge_limit_amperes", "Charge current to keep under"),
+    *_with_interval("capacity", "ah", "coulombs", "Learnt capacity", 3600.0)[1:],
+    *_with_interval("soh", "pct", "ratio", "Learnt capacity over the rated one", 0.01)[1:],
+    _Gauge("learning_pct", "learning_ratio", "How far learning has come", 0.01),
+    _Gauge("energy_wh", "energy_joules", "Energy left above the reserve", 3600.0),
+    _Gauge("since_full_s", "since_full_seconds", "Since it was last full"),
+]
+_METERS = [
+    _Gauge("charged_wh", "charged_joules", "Energy put in", 3600.0),
+    _Gauge("discharged_wh", "discharged_joules", "Energy taken out", 3600.0),
+    _Gauge("cycles", "cycles", "Equivalent full cycles"),
 ]
 _FORECAST = [
     *_with_interval("eod", "s", "seconds", "Time left to the end of discharge"),
+    *_with_interval("full", "s", "seconds", "Time to full"),
+    _Gauge("eod_median_s", "eod_median_seconds", "Time by which the end has a 50 % chance"),
     _Gauge("eod_jitp5_s", "eod_jitp5_seconds", "Time by which the end has a 5 % chance"),
     _Gauge("eod_jitp15_s", "eod_jitp15_seconds", "Time by which the end has a 15 % chance"),
     _Gauge("eod_probability", "eod_probability_ratio", "Chance of an end within the time looked ahead"),
@@ -89,6 +104,8 @@ def _pieces(registry: CollectorRegistry, view: ServiceView) -> Iterator[bytes]:
         _health(view),
         registry.collect(),
         _from_fields(_STATE, states),
+        _from_fields(_METERS, states, CounterMetricFamily),
+        _findings(states, view),
         _from_fields(_FORECAST, forecasts),
     ):
         for family in families:
@@ -138,14 +155,36 @@ def _health(view: ServiceView) -> Iterator[Metric]:
     yield members
 
 
-def _from_fields(gauges: list[_Gauge], messages: dict[str, dict[str, Any]]) -> Iterator[Metric]:
+def _findings(states: dict[str, dict[str, Any]], view: ServiceView) -> Iterator[Metric]:
+    counts = GaugeMetricFamily("bms_findings", "How many findings stand.", labels=["pack", "severity"])
+    each = GaugeMetricFamily(
+        "bms_finding", "1 for each finding that stands.", labels=["pack", "severity", "kind", "cell"]
+    )
+    for name, state in states.items():
+        findings = state["findings"]
+        for severity in get_args(Severity):
+            counts.add_metric([name, severity], sum(finding["severity"] == severity for finding in findings))
+        for finding in findings if name in view.packs else ():  # a bank's would raise every alert twice
+            each.add_metric([name, finding["severity"], finding["kind"], str(finding["cell"] or "")], 1)
+    yield from (counts, each)
+
+
+def _from_fields(
+    gauges: list[_Gauge], messages: dict[str, dict[str, Any]], kind: _Kind = GaugeMetricFamily
+) -> Iterator[Metric]:
     for gauge in gauges:
         values = {pack: message.get(gauge.field) for pack, message in messages.items()}
-        yield _family(gauge.name, gauge.meaning, values, gauge.scale)
+        yield _family(gauge.name, gauge.meaning, values, gauge.scale, kind)
 
 
-def _family(name: str, meaning: str, values: dict[str, float | None], scale: float = 1.0) -> Metric:
-    family = GaugeMetricFamily(f"bms_{name}", f"{meaning}.", labels=["pack"])
+def _family(
+    name: str,
+    meaning: str,
+    values: dict[str, float | None],
+    scale: float = 1.0,
+    kind: _Kind = GaugeMetricFamily,
+) -> Metric:
+    family = kind(f"bms_{name}", f"{meaning}.", labels=["pack"])
     for pack, value in values.items():
         if value is not None:
             family.add_metric([pack], value * scale)

@@ -1,14 +1,10 @@
 """Runs the outputs that are turned on. They poll the daemon, and so add nothing to a sample's path."""
 
-from __future__ import annotations
-
 import asyncio
-from typing import TYPE_CHECKING
 
-from bms_service.daemon.outputs import home_assistant, venus
-
-if TYPE_CHECKING:
-    from bms_service.daemon.view import ServiceView
+from bms_service.daemon.outputs import venus
+from bms_service.daemon.outputs.home_assistant import output as home_assistant
+from bms_service.daemon.view import ServiceView
 
 
 async def run_outputs(view: ServiceView) -> None:

@@ -17,8 +17,10 @@ def _known(**values: float | None) -> dict[str, Any]:
 
 
 def _time_to_go_s(outlook: Message) -> int | None:
-    left_s = outlook.get("eod_s")
-    return None if left_s is None else round(left_s)
+    """To full while it charges, as the driver's own figure is. The median outlasts the mean, which is
+    unknown as soon as a tenth of the paths see no end."""
+    times_s = (outlook.get(field) for field in ("eod_median_s", "full_s"))
+    return next((round(time_s) for time_s in times_s if time_s is not None), None)
 
 
 def _message(battery: BatteryView) -> dict[str, Any] | None:
@@ -39,6 +41,7 @@ def _message(battery: BatteryView) -> dict[str, Any] | None:
     message["Dc"] = _known(
         Power=voltage_v * current_a, Voltage=voltage_v, Current=current_a, Temperature=state["temperature_c"]
     )
+    message["History"] = _known(ChargeCycles=state["cycles"] and int(state["cycles"]))
     if isinstance(battery, PackView) and battery.estimate:
         # All the cells or none, for the driver takes their sum and extremes as the pack's.
         cells_v = battery.estimate.cells.voltage_v.tolist()

@@ -11,6 +11,7 @@ class _Output(BaseModel):
 
 class HomeAssistantSettings(_Output):
     discovery_prefix: str = Field(default="homeassistant", max_length=256)
+    interval_s: float = Field(default=60.0, ge=0.5, le=3600)
 
     @field_validator("discovery_prefix")
     @classmethod

@@ -12,6 +12,7 @@ from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.recording import Recorder, RecordingFiles
+from bms_service.daemon.storage.chronicle import Chronicle
 from bms_service.daemon.storage.state_file import Saved
 from bms_service.daemon.storage.state_folder import StateFolder
 from bms_service.daemon.storage.time_away import clock_is_set, moment, time_away_s
@@ -30,6 +31,7 @@ class Storage:
         self._view = view
         self._thread = ThreadPoolExecutor(1, "storage")
         self._folder = StateFolder(view.settings.state_dir)
+        self.chronicle = Chronicle(view, self._thread)
         self._faults = LimitedLog()
         self._problems: dict[Counter, str] = {}
         self._pipelines: list[Pipeline] = []
@@ -44,6 +46,7 @@ class Storage:
 
     def close(self) -> None:
         self._thread.shutdown()
+        self.chronicle.close()
         self._folder.unlock()
 
     def take_on(self, pipeline: Pipeline, *, discard_state: bool) -> None:
@@ -53,11 +56,30 @@ class Storage:
             self._folder.discard(name)
         elif saved := self._folder.load(name, partial(_restore, pipeline)):
             pipeline.before_first_sample = _restore_again_if_late(pipeline, saved)
+            self._account_for(pipeline, saved)
         self._pipelines.append(pipeline)
         if settings.recording.enabled:
             recorder = pipeline.recorder = Recorder(when_full=self._rows_are_waiting.set)
             folder = settings.recording.dir or settings.state_dir / "recordings"
             self._recordings.append((pipeline, recorder, RecordingFiles(folder, name, settings.recording)))
+
+    def _account_for(self, pipeline: Pipeline, saved: Saved) -> None:
+        name, present = pipeline.view.name, pipeline.pack.snapshot()
+        if any(saved.pack[key] != present[key] for key in ("series", "chemistry")):
+            self._folder.discard(name)
+            log.warning(
+                "the pack starts afresh, and its old state is set aside", reason="state_unused", pack=name
+            )
+            return
+        away_s = _away_s(saved)
+        log.info("saved state restored", pack=name, away_s=None if away_s is None else round(away_s, 1))
+        if pipeline.view.settings.initial_soc_pct is not None:
+            log.warning(
+                "initial_soc_pct is not used, since there is saved state; remove the setting, "
+                "or start once with --discard-state, which also forgets what was learnt",
+                reason="initial_soc_unused",
+                pack=name,
+            )
 
     async def save_regularly(self) -> None:
         interval_s = self._view.settings.save_interval_s
@@ -122,13 +144,13 @@ class Storage:
         return f"{what}: {place}: {error.strerror}; check the disk's free space and the folder's permissions"
 
 
+def _away_s(saved: Saved) -> float | None:
+    return time_away_s(saved.last_sample, moment(), clock_is_set=clock_is_set())
+
+
 def _restore(pipeline: Pipeline, saved: Saved) -> None:
-    away_s = time_away_s(saved.last_sample, moment(), clock_is_set=clock_is_set())
-    notes = pipeline.pack.restore(saved.pack, away_s)
-    name = pipeline.view.name
-    log.info("saved state restored", pack=name, away_s=None if away_s is None else round(away_s, 1))
-    for note in notes:
-        log.warning(note, reason="settings_changed", pack=name)
+    for note in pipeline.pack.restore(saved.pack, _away_s(saved)):
+        log.warning(note, reason="settings_changed", pack=pipeline.view.name)
 
 
 def _restore_again_if_late(pipeline: Pipeline, saved: Saved) -> Callable[[], None]:
@@ -138,6 +160,6 @@ def _restore_again_if_late(pipeline: Pipeline, saved: Saved) -> Callable[[], Non
     def restore_again() -> None:
         pipeline.before_first_sample = lambda: None
         if time.monotonic() - restored_s > _NEGLIGIBLE_WAIT_S:
-            _restore(pipeline, saved)
+            pipeline.pack.restore(saved.pack, _away_s(saved))
 
     return restore_again

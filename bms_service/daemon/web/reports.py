@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bms_service.daemon.view import PackView, ServiceView
-from bms_service.daemon.web.history import History
+from bms_service.daemon.view import BankView, BatteryView, PackView, ServiceView, learning_advice
 from bms_service.estimate import CellEstimates
 
 
@@ -33,24 +32,47 @@ def page_header(view: ServiceView) -> dict[str, Any]:
     }
 
 
-def page_card(pack: PackView, history: History) -> dict[str, Any]:
-    estimate, settings = pack.estimate, pack.settings
+def page_card(battery: BatteryView) -> dict[str, Any]:
+    """What is shown of every battery, open or not."""
+    state = battery.state
+    card = {
+        "name": battery.name,
+        "forecasts_on": battery.forecasts_on,
+        "silent_s": battery.silent_s,
+        "state": state,
+        "forecast": battery.outlook,
+        "advice": learning_advice(state or {}),
+    }
+    if isinstance(battery, BankView):
+        settings = [pack.settings for pack in battery.packs]
+        return card | {
+            "packs": [pack.name for pack in battery.packs],
+            "horizon_s": min(each.power_horizon_s for each in settings),
+            "reserve_soc_pct": max(each.reserve_soc_pct for each in settings),
+        }
+    return card | {
+        "series": battery.settings.series,
+        "horizon_s": battery.settings.power_horizon_s,
+        "reserve_soc_pct": battery.settings.reserve_soc_pct,
+        "problem": battery.problem,
+        "sign_contradicted": battery.sign_contradicted,
+    }
+
+
+def page_details(battery: BatteryView, span: str) -> dict[str, Any]:
+    """What only an open card needs."""
+    estimate = battery.estimate if isinstance(battery, PackView) else None
+    since_s = 0.0 if battery.source_up else battery.history_age_s
     return {
-        "name": pack.name,
-        "series": settings.series,
-        "horizon_s": settings.power_horizon_s,
-        "reserve_soc_pct": settings.reserve_soc_pct,
-        "forecasts_on": settings.forecast_interval_s > 0,
-        "silent_s": pack.silent_s,
-        "problem": pack.problem,
-        "sign_contradicted": pack.sign_contradicted,
-        "state": None if estimate is None else estimate.scalars(),
+        "span": span,
+        "charge": battery.history.charge(span, since_s),
+        "capacity": battery.history.capacity(since_s),
         "cells": None if estimate is None else _cells(estimate.cells),
-        "forecast": None if pack.forecast is None else pack.forecast.scalars(),
-        "history": history.points(),
     }
 
 
 def _cells(cells: CellEstimates) -> dict[str, Any]:
-    decimals = {"soc_pct": 2, "soc_low_pct": 2, "soc_high_pct": 2, "voltage_v": 3}
-    return {field: np.round(getattr(cells, field), places) for field, places in decimals.items()}
+    decimals = {"soc_pct": 2, "soc_low_pct": 2, "soc_high_pct": 2}
+    decimals |= {"voltage_v": 3, "capacity_ah": 3, "resistance_ohm": 7}
+    figures = {field: np.round(getattr(cells, field), places) for field, places in decimals.items()}
+    return figures | {"is_degraded": cells.is_degraded}

@@ -15,12 +15,11 @@ import orjson
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from bms_service.daemon.history import SPANS
 from bms_service.daemon.view import ServiceView
 from bms_service.daemon.web import reports
-from bms_service.daemon.web.history import History
 from bms_service.errors import InputError
 
-_HISTORY_POLL_S = 1.0
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _FILE_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
@@ -36,7 +35,6 @@ async def serving(host: str, port: int, view: ServiceView) -> AsyncIterator[None
     site = _Site(view)
     runner = web.AppRunner(site.application(), access_log=None, logger=_server_log(), shutdown_timeout=1.0)
     await runner.setup()
-    recorder = asyncio.create_task(site.keep_histories())
     try:
         try:
             await web.TCPSite(runner, host, port).start()
@@ -44,7 +42,6 @@ async def serving(host: str, port: int, view: ServiceView) -> AsyncIterator[None
             raise InputError(f"the status page cannot listen on {host}:{port} {_explain(error)}") from None
         yield
     finally:
-        recorder.cancel()
         await runner.cleanup()
 
 
@@ -67,15 +64,13 @@ def _server_log() -> logging.Logger:
 
 
 def _json(data: Any, status: int = 200) -> web.Response:
-    return web.Response(
-        body=orjson.dumps(data), status=status, content_type="application/json", headers=_HEADERS
-    )
+    body = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY)
+    return web.Response(body=body, status=status, content_type="application/json", headers=_HEADERS)
 
 
 class _Site:
     def __init__(self, view: ServiceView) -> None:
         self._view = view
-        self._histories: dict[str, History] = {}
         # Read now, so that the page outlives an upgrade or a failing card.
         self._files = {file.name: file.read_bytes() for file in (files(__package__) / "static").iterdir()}
 
@@ -84,20 +79,10 @@ class _Site:
         application.router.add_get("/", self._file)
         application.router.add_get("/static/{name}", self._file)
         application.router.add_get("/page.json", self._page_data)
+        application.router.add_get("/battery.json", self._battery_data)
         application.router.add_get("/healthz", self._health)
         application.router.add_get("/metrics", self._metrics)
         return application
-
-    async def keep_histories(self) -> None:
-        while True:
-            for name in self._view.packs:
-                self._history(name).record()
-            await asyncio.sleep(_HISTORY_POLL_S)
-
-    def _history(self, name: str) -> History:
-        if name not in self._histories:
-            self._histories[name] = History(self._view.packs[name])
-        return self._histories[name]
 
     async def _file(self, request: web.Request) -> web.Response:
         name = request.match_info.get("name", "index.html")
@@ -108,11 +93,17 @@ class _Site:
 
     async def _page_data(self, _request: web.Request) -> web.Response:
         cards = []
-        for name, pack in self._view.packs.items():
-            card = reports.page_card(pack, self._history(name))
-            cards.append(orjson.Fragment(orjson.dumps(card, option=orjson.OPT_SERIALIZE_NUMPY)))
+        for battery in self._view.batteries:
+            cards.append(reports.page_card(battery))
             await asyncio.sleep(0)  # samples pass between packs
-        return _json(reports.page_header(self._view) | {"packs": cards})
+        return _json(reports.page_header(self._view) | {"batteries": cards})
+
+    async def _battery_data(self, request: web.Request) -> web.Response:
+        name, span = request.query.get("name", ""), request.query.get("span", "")
+        battery = self._view.packs.get(name) or self._view.banks.get(name)
+        if battery is None or span not in SPANS:
+            raise web.HTTPNotFound
+        return _json(reports.page_details(battery, span))
 
     async def _health(self, _request: web.Request) -> web.Response:
         """200 once it runs, even with a source or the broker down: a restart would mend neither."""

@@ -80,6 +80,23 @@ def test_it_recovers_if_the_battery_was_charged_meanwhile(make_daemon, client):
     assert rest_at(4.15)["soc_pct"] > 90
 
 
+def test_a_restart_keeps_the_history_and_says_what_it_makes_of_saved_state(make_daemon, client):
+    daemon = make_daemon(packs={"house": KNOWN}).start()
+    drain(client)
+    daemon.stop()
+    daemon.start()
+    assert len(json.loads(daemon.get("/battery.json?name=house&span=day"))["charge"]) > 0
+    daemon.stop()
+    assert daemon.events("initial_soc_unused")
+    saved = (daemon.state_dir / "house.json").read_bytes()
+
+    daemon.settings["packs"] = {"house": KNOWN | {"series": 3}}
+    daemon.start().stop()
+    assert "restored" not in daemon.log
+    assert daemon.events("state_unused")
+    assert (daemon.state_dir / "house.json.discarded-1").read_bytes() == saved
+
+
 def test_a_newer_format_is_refused_by_name_and_left_alone(make_daemon):
     daemon = make_daemon()
     daemon.state_dir.mkdir()

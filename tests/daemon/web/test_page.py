@@ -18,7 +18,11 @@ PACKS = {
     "single": PATIENT | {"forecast_interval_s": 0},
     "quiet": PATIENT | {"series": 2, "stale_after_s": 0.2},
     "absent": PATIENT,
+    "left": PATIENT | {"series": 2},
+    "right": PATIENT | {"series": 2},
 }
+BANKS = {"bank": {"packs": ["left", "right"]}}
+ORDER = ["bank", "left", "right", MARKUP, "container", "single", "quiet", "absent"]
 expect.set_options(timeout=60_000)
 pytestmark = pytest.mark.xdist_group("page")  # one daemon serves them all
 
@@ -26,12 +30,15 @@ pytestmark = pytest.mark.xdist_group("page")  # one daemon serves them all
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
-    with Mosquitto(folder) as broker, Daemon(folder, broker.port, packs=PACKS) as daemon:
+    with Mosquitto(folder) as broker, Daemon(folder, broker.port, packs=PACKS, banks=BANKS) as daemon:
         with Client(daemon.start().broker_port) as client:
             daemon.state, daemon.forecast = discharge(client, f"bms/{MARKUP}")
             client.ask(sample(0, cells=[3.9] * 122 + [3.6, None] + [3.9] * 276), "bms/container")
             client.ask(sample(0, cells=[3.9]), "bms/single")
             client.ask(sample(0), "bms/quiet")
+            client.ask(sample(0, board_alarms=["<img src=x>"]), "bms/left")
+            for second in range(1, 20):
+                client.ask(sample(second, cells=[3.8, 4.5], board_alarms=["<img src=x>"]), "bms/left")
         yield daemon
 
 
@@ -52,14 +59,15 @@ def page(browser, daemon):
             page.on(event, lambda what: trouble.append(str(what)))
         page.on("request", lambda request: request.url.startswith(address) or trouble.append(request.url))
         page.goto(address)
-        expect(page.locator("article")).to_have_count(len(PACKS))
+        expect(page.locator(".battery")).to_have_count(len(ORDER))
+        expect(part(page, "absent", "status")).to_have_text("Waiting")
         page.trouble = trouble
         yield page
     assert trouble == []
 
 
 def part(page, pack, name):
-    return page.locator("article").nth(list(PACKS).index(pack)).locator(f"[data-part={name}]")
+    return page.locator(".battery").nth(ORDER.index(pack)).locator(f"[data-part={name}]")
 
 
 def number(locator):
@@ -68,7 +76,7 @@ def number(locator):
 
 def test_a_name_that_looks_like_html_stays_text(page):
     assert part(page, MARKUP, "name").inner_text() == MARKUP
-    assert page.locator("article img, h2 *").count() == 0
+    assert page.locator(".battery img, h2 *").count() == 0
 
 
 def test_it_shows_the_published_figures(page, daemon):
@@ -77,7 +85,9 @@ def test_it_shows_the_published_figures(page, daemon):
     assert number(part(page, MARKUP, "soc")) == pytest.approx(state["soc_pct"], abs=0.06)
     assert number(part(page, MARKUP, "soc-range")) == pytest.approx(state["soc_low_pct"], abs=0.06)
     assert number(part(page, MARKUP, "discharge")) == pytest.approx(state["discharge_power_low_w"], rel=0.01)
-    assert number(part(page, MARKUP, "time-left")) == pytest.approx(daemon.forecast["eod_s"] / 60, abs=0.51)
+    assert number(part(page, MARKUP, "time-left")) == pytest.approx(
+        daemon.forecast["eod_median_s"] / 60, abs=0.51
+    )
     for shape in (".band", ".line", ".fan"):
         assert part(page, MARKUP, "history").locator(shape).count() == 1
 
@@ -98,6 +108,29 @@ def test_the_weak_and_the_unread_are_found_among_400_cells(page):
     expect(rows).to_have_count(400)
     expect(rows.nth(122)).to_contain_text("3.600 V")
     expect(part(page, "container", "cell-summary")).to_contain_text("lowest is cell 123")
+
+
+def test_each_figure_of_the_cells_can_be_chosen(page):
+    expect(part(page, "container", "cell-summary")).to_contain_text("Spread 300 mV")
+    for name, unit in [("Voltage", "V"), ("Capacity", "Ah"), ("Resistance", "mΩ")]:
+        part(page, "container", "quantities").get_by_text(name).click()
+        expect(part(page, "container", "cells").locator("text").first).to_contain_text(unit)
+
+
+def test_a_bank_comes_first_with_its_packs_findings_and_the_packs_folded_beneath(page):
+    assert page.locator("h2").all_inner_texts() == ORDER
+    expect(part(page, "bank", "warning")).to_contain_text("No samples from right")
+    expect(part(page, "bank", "findings")).to_contain_text("Alarm · left")
+    expect(part(page, "left", "noticed")).to_be_visible()
+    expect(part(page, "left", "readings")).to_be_hidden()
+    part(page, "left", "name").click()
+    expect(part(page, "left", "findings")).to_contain_text("<img src=x>")
+    expect(part(page, "left", "cell-summary")).to_contain_text("Spread 700 mV")
+    expect(part(page, "left", "findings")).to_contain_text(re.compile(r"Cell 2.*4\.5"))
+    expect(part(page, "left", "cell-summary")).not_to_contain_text("lowest is cell 2")
+    part(page, "left", "quantities").get_by_text("Voltage").click()
+    expect(part(page, "left", "cell-summary")).to_contain_text("highest is cell 2 at 4.500")
+    expect(part(page, MARKUP, "all-well")).to_be_visible()
 
 
 def test_stale_and_missing_data_are_marked(page):

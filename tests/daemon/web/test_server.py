@@ -51,6 +51,9 @@ def test_health_reports_input_output_and_storage_apart(view):
     [
         ("GET", "/", 200),
         ("POST", "/", 405),
+        ("GET", "/battery.json?name=house&span=year", 200),
+        ("GET", "/battery.json?name=house&span=ever", 404),
+        ("GET", "/battery.json?name=shed&span=day", 404),
         ("GET", "/static/absent.js", 404),
         ("GET", "/static/..%2Fserver.py", 404),
     ],

@@ -30,3 +30,9 @@ export function duration(seconds) {
   if (hours < 24) return pair(Math.floor(minutes / 60), "h", minutes % 60, "min");
   return pair(Math.floor(hours / 24), "d", hours % 24, "h");
 }
+
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export const joined = (...parts) => parts.filter((part) => part !== UNKNOWN).join(" · ");
+
+export const between = (low, high, format) => (low == null ? UNKNOWN : `${format(low)} to ${format(high)}`);

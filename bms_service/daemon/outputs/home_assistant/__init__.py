@@ -1,0 +1,1 @@
+"""Home Assistant's MQTT discovery: one device for each pack and bank."""

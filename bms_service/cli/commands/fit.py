@@ -42,7 +42,7 @@ def command(
     from bms_service.lab.fit.fitting import fit_cell
     from bms_service.lab.fit.report import draw_fit
     from bms_service.lab.fit.summary import describe
-    from bms_service.lab.logs import read_log
+    from bms_service.lab.logs.grouping import read_logs
     from bms_service.lab.output import check_outputs, printable, say
     from bms_service.text_files import replacing
 
@@ -53,13 +53,8 @@ def command(
     check_outputs([plot], [*logs, out])
     picture_format(plot)
 
-    names_differ = len({path.name for path in logs}) == len(logs)
-    read = {}
-    for path in logs:
-        read[path.name if names_differ else str(path)] = log = read_log(
-            path, replace(log_options, series=series)
-        )
-        say(log.notes)
+    read = read_logs(logs, replace(log_options, series=series))
+    say(dict.fromkeys(note for log in read.values() for note in log.notes))
     fit = fit_cell(read, chemistry, capacity_ah, name=printable(out.stem))
     with replacing(out) as file:
         file.write(cell_text(fit.cell).encode())

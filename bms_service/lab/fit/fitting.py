@@ -13,12 +13,15 @@ from bms_service.cells.schema import CellFile, Limits
 from bms_service.errors import InputError
 from bms_service.lab.fit.assembly import assemble, rounded
 from bms_service.lab.fit.chemistry import CHEMISTRIES, TIME_CONSTANTS_S, Chemistry, first_guess
+from bms_service.lab.fit.kinds import Kind, kind_of
 from bms_service.lab.fit.noise import calibrate, unfitted_sd_v
+from bms_service.lab.fit.offset import without_offset
+from bms_service.lab.fit.one_current import as_unsure_as, has_one_current, with_level_resistance
 from bms_service.lab.fit.pulses import Pulse, find_pulses
 from bms_service.lab.fit.rows import FittedRun, add_run_unknowns, choose_rows
-from bms_service.lab.fit.runs import Kind, Run, full_to_empty_ah, kind_of, split_at_full, split_at_gaps
+from bms_service.lab.fit.runs import Run, full_to_empty_ah, split_at_full, split_at_gaps
 from bms_service.lab.fit.solver import Solution, solve
-from bms_service.lab.fit.unknowns import Shape, cell_unknowns
+from bms_service.lab.fit.unknowns import Shape, Unknowns, cell_unknowns
 from bms_service.lab.logs import Log
 
 MAX_RUNS = 300
@@ -38,6 +41,9 @@ class Fit:
     """For each run."""
     capacity_ah: float
     measured_ah: float | None
+    unknowns: Unknowns
+    shape: Shape
+    is_one_current: bool
 
 
 def _check_voltages(runs: list[Run], name: str, chemistry: Chemistry) -> None:
@@ -64,7 +70,7 @@ def _current_sets(runs: list[Run], capacity_ah: float) -> tuple[Floats, Floats]:
 
 
 def _time_constants_s(branches: int | None, kinds: set[Kind], pulses: list[Pulse]) -> Floats:
-    if branches is None and pulses and "dynamic" not in kinds:
+    if branches is None and pulses and kinds <= {"pulse test", "slow cycle"}:
         return np.asarray(np.median([pulse.time_constant_s for pulse in pulses], axis=0))
     if branches is None or branches == len(TIME_CONSTANTS_S):
         return np.array(TIME_CONSTANTS_S)
@@ -72,7 +78,7 @@ def _time_constants_s(branches: int | None, kinds: set[Kind], pulses: list[Pulse
 
 
 def _limits(runs: list[Run], chemistry: Chemistry, capacity_ah: float) -> Limits:
-    """The chemistry's voltages, and the highest currents that the logs show the cell to bear."""
+    """The chemistry's voltages, and currents that the logs show the cell to bear, or that any cell bears."""
     current_a = np.concatenate([run.current_a for run in runs])
     return Limits(
         min_voltage_v=chemistry.min_voltage_v,
@@ -100,17 +106,25 @@ def fit_cell(
         raise InputError(f"the logs hold too few rows under load to fit. {_WHICH_TEST}")
     _check_voltages(whole, chemistry_name, chemistry)
     measured_ah = full_to_empty_ah(whole, chemistry)
-    capacity_ah = capacity_ah or (measured_ah and rounded(measured_ah, 4))
+    given_ah = capacity_ah
+    capacity_ah = given_ah or (measured_ah and rounded(measured_ah, 4))
     if not capacity_ah:
         raise InputError(f"no log runs from full to empty, so give --capacity-ah. Or: {_WHICH_TEST}")
+    kinds = [kind_of(runs, capacity_ah) for runs in by_log]
+    by_log = [
+        without_offset(runs, chemistry, capacity_ah) if kind == "daily use" else runs
+        for runs, kind in zip(by_log, kinds, strict=True)
+    ]
+    whole = [run for runs in by_log for run in runs]
+    measured_ah = full_to_empty_ah(whole, chemistry)
+    capacity_ah = given_ah or (measured_ah and rounded(measured_ah, 4)) or capacity_ah
     span = max(float(np.ptp(run.charge_ah)) for run in whole) / capacity_ah
     if span > 1.6:
         raise InputError(f"a log moves {span * capacity_ah:.4g} Ah, far more than --capacity-ah; check both")
 
     runs = [
         (part, kind)
-        for log_runs in by_log
-        for kind in [kind_of(log_runs, capacity_ah)]
+        for log_runs, kind in zip(by_log, kinds, strict=True)
         for run in log_runs
         for part in split_at_full(run, chemistry, capacity_ah)
     ]
@@ -138,6 +152,9 @@ def fit_cell(
     fitted = choose_rows(runs, shape)
     unknowns = cell_unknowns(prior_model, chemistry, shape)
     add_run_unknowns(unknowns, fitted, chemistry, shape)
+    is_one_current = prior.generic and has_one_current(fitted)
+    if is_one_current:
+        unknowns = with_level_resistance(unknowns)
     solution = solve(unknowns, shape, fitted)
 
     ocv_v = np.interp(shape.table_soc, shape.curve_soc, solution.values[unknowns.index["ocv"]][-2])
@@ -151,4 +168,6 @@ def fit_cell(
         chemistry=chemistry_name,
         origin=f"Fitted by bms fit to {len(by_log)} log{'s' * (len(by_log) > 1)}",
     )
-    return Fit(cell, fitted, solution, pulses, capacity_ah, measured_ah)
+    if is_one_current:
+        cell = as_unsure_as(prior, cell)
+    return Fit(cell, fitted, solution, pulses, capacity_ah, measured_ah, unknowns, shape, is_one_current)

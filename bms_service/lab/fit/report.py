@@ -22,7 +22,7 @@ from bms_service.lab.figures import (
 )
 from bms_service.lab.fit.fitting import Fit
 
-_KIND_COLOURS = {"dynamic": BLUE, "pulse test": ORANGE, "slow cycle": GREEN}
+_KIND_COLOURS = {"dynamic": BLUE, "daily use": SKY, "pulse test": ORANGE, "constant current": PURPLE, "slow cycle": GREEN}
 _COLD_TO_HOT = (PURPLE, BLUE, SKY, GREEN, ORANGE, RED)
 
 
@@ -78,8 +78,8 @@ def draw_fit(fit: Fit, path: Path) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
         axes.yaxis.set_minor_formatter("{x:g}")
-    tidy(voltage, "Voltage, V")
-    tidy(residual, "Residual on left-out rows, mV")
+    tidy(voltage, "Cell voltage, V")
+    tidy(residual, "Residual on left-out rows, mV a cell")
     tidy(series, "Series resistance, mΩ")
     tidy(branches, "RC branches together, mΩ")
     tidy(noise, "Model's deviation, mV")

@@ -8,9 +8,12 @@ from bms_service.cells.curves import Floats, extend
 from bms_service.cells.model import MODEL
 from bms_service.filters.circuit import NET_CURRENT_TIME_S, blend_currents
 from bms_service.lab.fit.chemistry import Chemistry
-from bms_service.lab.fit.runs import Kind, Run, full_rows
+from bms_service.lab.fit.kinds import Kind
+from bms_service.lab.fit.runs import Run, full_rows
 from bms_service.lab.fit.signals import low_pass, time_since
 from bms_service.lab.fit.unknowns import Indices, Shape, Unknowns
+
+RUN_UNKNOWNS = ("start", "start_hysteresis", "history", "offset", "gain", "contact")
 
 _MOST_ROWS = 24_000
 _SOC_PER_LOOK = 0.01
@@ -19,6 +22,7 @@ _SLOW_WEIGHT = 0.05  # a slow cycle fixes the curve's shape, but says little of 
 _OUTDONE_WEIGHT = 0.015  # of a slow discharge, where other logs show the same cell discharging at work
 _TOP_WEIGHT = 5.0  # the curve can rise by 200 mV within the last point or two
 _FEWEST_LOOKS = 100.0
+_BOARD_OFFSET_SD_C = 0.004
 
 
 @dataclass(frozen=True)
@@ -108,10 +112,15 @@ def add_run_unknowns(unknowns: Unknowns, runs: list[FittedRun], chemistry: Chemi
     slow = np.array([fitted.kind == "slow cycle" for fitted in runs])
     hours = np.array([np.ptp(fitted.run.time_s) / 3600 for fitted in runs])
     unattended = (hours > 24) & np.array([fitted.run.reference_soc is None for fitted in runs])
-    unknowns.add("offset", np.zeros(len(runs)), np.where(slow | unattended, 1e-3, 2e-5) ** 2)
-
+    daily = np.array([fitted.kind == "daily use" for fitted in runs])
+    unattended |= daily
     names = np.array([fitted.run.log_name for fitted in runs])
     same_log = np.equal.outer(names, names) + 1e-4 * np.eye(len(runs))
+    unmeasured = daily & np.array([fitted.run.removed_offset_a is None for fitted in runs])
+    own_variances = np.where(slow | unattended, 1e-3, 2e-5) ** 2
+    sensor_variances = same_log * np.outer(unmeasured, unmeasured) * _BOARD_OFFSET_SD_C**2
+    unknowns.add("offset", np.zeros(len(runs)), np.diag(own_variances) + sensor_variances)
+
     gain_sds = np.where(slow & ~slow.all(), 0.03, np.where(unattended, 0.005, 0.0005))
     unknowns.add("gain", np.ones(len(runs)), same_log * np.outer(gain_sds, gain_sds))
     contact_sds = np.where(slow & ~slow.all(), 0.3, 0.02)

@@ -1,9 +1,9 @@
-"""Cuts logs into unbroken runs, tells their kinds apart, and finds where each one's SOC is known."""
+"""Cuts logs into unbroken runs, and finds where each one's SOC is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,10 @@ from bms_service.cells.model import ROOM_TEMPERATURE_C
 from bms_service.lab.fit.chemistry import Chemistry
 from bms_service.lab.logs import Log
 
-Kind = Literal["slow cycle", "pulse test", "dynamic"]
-
 _SHORTEST_GAP_S = 150.0
 _FEWEST_ROWS = 20
-_SLOW_C = 0.12
 _TAPER_C = 0.1
+_WIDEST_SPREAD = 0.3  # a reading further from the median is a fault
 
 
 @dataclass(frozen=True)
@@ -29,12 +27,15 @@ class Run:
     voltage_v: Floats
     temperature_c: Floats
     reference_soc: Floats | None
+    highest_v: Floats
+    lowest_v: Floats
+    """A pack is full when its highest cell is, and empty when its lowest is."""
+    removed_offset_a: float | None = None
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Run":
-        reference = None if self.reference_soc is None else self.reference_soc[rows]
-        columns = (self.time_s, self.current_a, self.voltage_v, self.temperature_c)
-        time_s, current_a, voltage_v, temperature_c = (column[rows] for column in columns)
-        return Run(self.log_name, time_s, current_a, voltage_v, temperature_c, reference)
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns: dict[str, Any] = {k: value[rows] for k, value in values.items() if isinstance(value, np.ndarray)}
+        return replace(self, **columns)
 
     @cached_property
     def step_s(self) -> Floats:
@@ -54,15 +55,16 @@ def _filled(values: Floats | None, time_s: Floats) -> Floats | None:
 
 def split_at_gaps(name: str, log: Log) -> list[Run]:
     """Of a log with several cells, the median cell is fitted."""
-    seen = ~np.isnan(log.cell_voltages_v).all(axis=1)
+    cells_v = np.where(log.cell_voltages_v > 0, log.cell_voltages_v, np.nan)  # a board that is off logs 0
+    seen = ~np.isnan(cells_v).all(axis=1)
     voltage_v = np.full(len(log), np.nan)
-    voltage_v[seen] = np.nanmedian(log.cell_voltages_v[seen], axis=1)
+    voltage_v[seen] = np.nanmedian(cells_v[seen], axis=1)
     temperature_c = _filled(log.temperature_c, log.time_s)
     if temperature_c is None:
         temperature_c = np.full(len(log), ROOM_TEMPERATURE_C)
-    whole = Run(
-        name, log.time_s, log.current_a, voltage_v, temperature_c, _filled(log.reference_soc, log.time_s)
-    )
+    plausible_v = np.where(abs(cells_v / voltage_v[:, None] - 1) < _WIDEST_SPREAD, cells_v, voltage_v[:, None])
+    reference_soc, extremes_v = _filled(log.reference_soc, log.time_s), (plausible_v.max(1), plausible_v.min(1))
+    whole = Run(name, log.time_s, log.current_a, voltage_v, temperature_c, reference_soc, *extremes_v)
     steps_s = whole.step_s
     neighbours_s = np.maximum(np.roll(steps_s, 1), np.roll(steps_s, -1))
     unseen = steps_s > np.maximum(_SHORTEST_GAP_S, 5 * neighbours_s)
@@ -71,24 +73,9 @@ def split_at_gaps(name: str, log: Log) -> list[Run]:
     return [run for run in runs if np.isfinite(run.voltage_v).sum() >= _FEWEST_ROWS]
 
 
-def kind_of(runs: list[Run], capacity_ah: float) -> Kind:
-    """Of one log: slow if its current is small and steady, pulses if it is mostly at rest."""
-    step_s = np.concatenate([run.step_s for run in runs])
-    rate_c = np.concatenate([run.current_a for run in runs]) / capacity_ah
-    peak_c = abs(rate_c).max()
-    loaded = abs(rate_c) > 0.05 * peak_c
-    changes = np.flatnonzero(abs(np.diff(rate_c)) > 0.1 * peak_c)
-    if np.average(abs(rate_c) > _SLOW_C, weights=abs(rate_c) * step_s + 1e-12) < 0.1 and len(changes) < 20:
-        return "slow cycle"
-    rests_s = np.bincount(np.cumsum(loaded), step_s * ~loaded)
-    long_rests = np.count_nonzero(rests_s > 20)
-    is_mostly_rest = rests_s.sum() > 0.4 * step_s.sum()
-    return "pulse test" if is_mostly_rest and len(changes) <= 5 * long_rests else "dynamic"
-
-
 def full_rows(run: Run, chemistry: Chemistry, capacity_ah: float) -> list[int]:
     """The row with the most charge in each stay at the top of the curve."""
-    at_top = (run.voltage_v > chemistry.full_above_v) & (run.current_a < _TAPER_C * capacity_ah)
+    at_top = (run.highest_v > chemistry.full_above_v) & (run.current_a < _TAPER_C * capacity_ah)
     rows = np.flatnonzero(at_top)
     if not len(rows):
         return []
@@ -109,7 +96,7 @@ def full_to_empty_ah(runs: list[Run], chemistry: Chemistry) -> float | None:
     spans_ah = []
     for run in runs:
         span_ah = float(np.ptp(run.charge_ah))
-        empty = np.flatnonzero(run.voltage_v < chemistry.empty_below_v)
+        empty = np.flatnonzero(run.lowest_v < chemistry.empty_below_v)
         for full in full_rows(run, chemistry, span_ah) if len(empty) else []:
             near = empty[np.argsort(abs(empty - full))]
             first_stay = near[abs(run.time_s[near] - run.time_s[near[0]]) < 86_400]

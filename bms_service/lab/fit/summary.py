@@ -1,10 +1,14 @@
 """What a fit tells its user: what it took each log for, how well it did, and what the data left out."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bms_service.cells.curves import Floats
+from bms_service.cells.files import builtin_names
 from bms_service.lab.fit.fitting import Fit
+from bms_service.lab.fit.rival import generic_residuals_v
 from bms_service.lab.output import text_table
 
 _SOC_BIN = 0.05
@@ -12,6 +16,9 @@ _TEMPERATURE_REACH_C = 10
 _USUAL_TEMPERATURES_C = (-20, 50)
 _MOST_PULSES_SHOWN = 12
 _POOR_FIT_V = 0.03
+_WILD_RESIDUAL_V = 0.3
+_FULLEST_SOC = 1.03
+_CLEARLY_BETTER = 0.8
 
 
 def _spans(values: Floats, covered: NDArray[np.bool_], unit: str) -> str:
@@ -32,9 +39,9 @@ def _gaps(fit: Fit) -> list[str]:
     }
     fallback = f"There the cell falls back on the generic {fit.cell.chemistry} model, with wider noise."
     lines = [f"Not covered: {name} {spans}. {fallback}" for name, spans in missing.items() if spans]
-    if all(run.kind == "slow cycle" for run in fit.runs):
+    if fit.is_one_current or all(run.kind == "slow cycle" for run in fit.runs):
         lines.append(
-            "Slow cycles show little of resistance. Add a pulse test, or a log under a changing load."
+            "One steady current shows little of resistance. Add a pulse test, or a log under a changing load."
         )
     if not any(
         np.ptp(run.run.charge_ah - np.minimum.accumulate(run.run.charge_ah)) > 0.2 * fit.capacity_ah
@@ -44,7 +51,7 @@ def _gaps(fit: Fit) -> list[str]:
     return lines
 
 
-def _residuals(fit: Fit) -> tuple[str, float]:
+def _residuals(fit: Fit, generic_v: list[Floats] | None) -> tuple[str, float]:
     rows, medians_v = [], []
     for name in dict.fromkeys(run.run.log_name for run in fit.runs):
         own = [number for number, run in enumerate(fit.runs) if run.run.log_name == name]
@@ -53,10 +60,13 @@ def _residuals(fit: Fit) -> tuple[str, float]:
         fitted_v = np.concatenate([fit.solution.responses[n].residual_v for n in own])
         left_out_v = np.concatenate([fit.solution.left_out_residuals_v[n] for n in own])
         medians_v.append(float(np.median(abs(left_out_v))))
-        figures_v = (np.sqrt(np.mean(fitted_v**2)), np.median(abs(fitted_v)), medians_v[-1])
+        figures_v: tuple[Any, ...] = (np.sqrt(np.mean(fitted_v**2)), np.median(abs(fitted_v)), medians_v[-1])
+        if generic_v:
+            figures_v += (np.median(abs(np.concatenate([generic_v[n] for n in own]))),)
         ranges = [f"{round(values.min())} to {round(values.max())}" for values in (soc, temperature_c)]
         rows.append([name, fit.runs[own[0]].kind, *ranges, *(f"{1e3 * value:.1f}" for value in figures_v)])
     header = ["Log", "Kind", "SOC %", "C", "Residual RMS mV", "Median mV", "Left out mV"]
+    header += ["Generic mV"] * bool(generic_v)
     return text_table(header, rows, text_columns=2), max(medians_v)
 
 
@@ -79,8 +89,55 @@ def _pulses(fit: Fit) -> list[str]:
     ]
 
 
+def _limits(fit: Fit) -> str:
+    limits = fit.cell.limits
+    return (
+        f"Current limits: {limits.max_discharge_a:g} A out and {limits.max_charge_a:g} A in, which is what the "
+        "logs show, but at least 1 C and 0.5 C. Set max_discharge_a and max_charge_a from the data sheet."
+    )
+
+
+def _offsets(fit: Fit) -> list[str]:
+    fitted_a = fit.capacity_ah * fit.solution.values[fit.unknowns.index["offset"]]
+    by_log: dict[str, list[float]] = {}
+    for fitted, offset_a in zip(fit.runs, fitted_a, strict=True):
+        if fitted.kind == "daily use":
+            by_log.setdefault(fitted.run.log_name, []).append(offset_a + (fitted.run.removed_offset_a or 0.0))
+    return [f"The current sensor's offset in {name}: {np.median(each):+.2g} A, allowed for." for name, each in by_log.items()]
+
+
+def _warnings(fit: Fit) -> list[str]:
+    lines = {}
+    for fitted, response in zip(fit.runs, fit.solution.responses, strict=True):
+        name = fitted.run.log_name
+        if response.soc.max() > _FULLEST_SOC:
+            lines[name] = (
+                f"Warning: the count in {name} reaches {100 * response.soc.max():.0f} %. Check the capacity and "
+                "the current sensor, or fit a part that starts with a full charge."
+            )
+        elif np.quantile(abs(response.residual_v), 0.98) > _WILD_RESIDUAL_V:
+            lines.setdefault(name, f"Warning: parts of {name} miss by over {_WILD_RESIDUAL_V} V; see the report.")
+    return list(lines.values())
+
+
+def _verdict(fit: Fit, generic_v: list[Floats]) -> str:
+    looks = np.concatenate([fitted.looks for fitted in fit.runs])
+    ours_mv, generic_mv = (
+        1e3 * np.quantile(abs(np.concatenate(each)), 0.5, weights=looks, method="inverted_cdf")
+        for each in (fit.solution.left_out_residuals_v, generic_v)
+    )
+    figures = (
+        f"the generic {fit.cell.chemistry} on data left out of the fit: it misses the voltage by "
+        f"{ours_mv:.1f} mV a cell in the median, against {generic_mv:.1f}"
+    )
+    if ours_mv >= _CLEARLY_BETTER * generic_mv:
+        return f"Verdict: this cell is not clearly better than {figures}. Keep the generic one, or add logs."
+    return f"Verdict: this cell is better than {figures}." + " That holds only at the logs' current." * fit.is_one_current
+
+
 def describe(fit: Fit) -> list[str]:
-    table, worst_v = _residuals(fit)
+    generic_v = generic_residuals_v(fit) if fit.cell.chemistry in builtin_names() else None
+    table, worst_v = _residuals(fit, generic_v)
     lines = ["", *table.splitlines(), *_pulses(fit), "", f"Capacity: {fit.capacity_ah:g} Ah."]
     if fit.measured_ah and abs(fit.measured_ah / fit.capacity_ah - 1) > 0.1:
         lines.append(
@@ -91,4 +148,5 @@ def describe(fit: Fit) -> list[str]:
         lines.append(
             "A log fits poorly. Check the chemistry, the capacity and that all logs are of one cell."
         )
-    return lines + _gaps(fit)
+    lines += [_limits(fit), *_offsets(fit), *_warnings(fit), *_gaps(fit)]
+    return lines + ([_verdict(fit, generic_v)] if generic_v else [])

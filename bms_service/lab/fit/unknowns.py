@@ -65,6 +65,13 @@ class Unknowns:
         root = np.linalg.inv(np.linalg.cholesky(steadied))
         self._precisions.append(root.T @ root)
 
+    def with_covariances(self, covariances: dict[str, Any]) -> "Unknowns":
+        """A copy in which the named unknowns have another prior about the same mean."""
+        copy, mean = Unknowns(), self.mean
+        for (name, index), precision in zip(self.index.items(), self._precisions, strict=True):
+            copy.add(name, mean[index], covariances[name] if name in covariances else np.linalg.inv(precision))
+        return copy
+
     @property
     def mean(self) -> Floats:
         return np.concatenate([[], *self._means])

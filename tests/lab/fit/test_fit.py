@@ -10,7 +10,8 @@ from bms_service.cells.files import cell_text, load_cell
 from bms_service.cells.model import CellModel
 from bms_service.lab.fit.builtin import SOURCES
 from bms_service.lab.fit.fitting import fit_cell
-from bms_service.lab.fit.runs import kind_of, split_at_gaps
+from bms_service.lab.fit.kinds import kind_of
+from bms_service.lab.fit.runs import split_at_gaps
 from bms_service.lab.fit.summary import describe
 from bms_service.lab.logs import Log, read_log
 from simulators.pack import SimulatedPack

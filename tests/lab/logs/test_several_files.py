@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bms_service.errors import InputError
-from bms_service.lab.logs import read_log
+from bms_service.lab.logs import LogOptions, read_log
+from bms_service.lab.logs.grouping import read_logs
 from tests.support.logs import BDF_HEADER, ROWS, assert_is_the_test, text_of
 
 DATED = "timestamp,current,voltage,temp"
@@ -72,3 +73,12 @@ def test_a_file_for_each_series(read_all):
 def test_two_batteries_over_the_same_time_are_refused(read_all):
     with pytest.raises(InputError, match=r"log-1\.csv: another file covers all of its time"):
         read_all(dated(ROWS), dated(ROWS))
+
+
+def test_a_fit_joins_only_the_files_whose_dates_run_on(tmp_path):
+    later = [r._replace(t=r.t + 9000) for r in ROWS]
+    for name, rows in {"a": ROWS[60:], "b": later, "c": ROWS[:60]}.items():
+        (tmp_path / name).write_text(dated(rows))
+    logs = read_logs(sorted(tmp_path.iterdir()), LogOptions())
+    assert list(logs) == ["c and 1 more", "b"]
+    assert_is_the_test(logs["c and 1 more"])

@@ -1,0 +1,59 @@
+"""Fits to logs that no laboratory made. Nothing that they give is kept."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bms_service import Pack
+from bms_service.cells.files import cell_text
+from bms_service.lab.fit.chemistry import CHEMISTRIES
+from bms_service.lab.fit.fitting import fit_cell
+from bms_service.lab.fit.kinds import kind_of
+from bms_service.lab.fit.runs import full_to_empty_ah, split_at_gaps
+from bms_service.lab.fit.summary import describe
+from bms_service.lab.logs import read_log
+
+
+@pytest.mark.parametrize(
+    ("name", "capacity_ah", "kind"),
+    [
+        ("field/lfp-house-8s-560ah-jbd.csv", 560, "daily use"),
+        ("field/lfp-bench-4s-90ah-jbd.csv", 83, "constant current"),
+        ("makes/lg-m50/fit/cc-1c-cycle-25c.csv", 5, "constant current"),
+        ("makes/eve-lf280/fit/pulses-15min-25c.csv", 280, "pulse test"),
+    ],
+)
+def test_a_log_is_named_rightly(datasets, name, capacity_ah, kind):
+    assert kind_of(split_at_gaps(name, read_log(datasets / name)), capacity_ah) == kind
+
+
+def test_a_pack_runs_from_one_cells_cut_off_to_anothers(datasets):
+    runs = split_at_gaps("bench", read_log(datasets / "field/lfp-bench-4s-90ah-jbd.csv"))
+    assert full_to_empty_ah(runs, CHEMISTRIES["lfp"]) == pytest.approx(82.7, abs=1)
+
+
+def test_a_boards_offset_is_fitted_and_the_fit_is_judged(datasets):
+    log = read_log(datasets / "field/lfp-house-8s-560ah-jbd.csv")
+    days = log[(log.time_s > 2 * 86_400) & (log.time_s < 6 * 86_400)]
+    fit = fit_cell({"house": replace(days, current_a=days.current_a + 2, reference_soc=None)}, "lfp", 560)
+    assert max(response.soc.max() for response in fit.solution.responses) < 1.02
+    lines = describe(fit)
+    (offset,) = (line for line in lines if "offset in house" in line)
+    assert float(offset.split()[-4]) == pytest.approx(1.8 + 2, abs=0.4)
+    assert lines[-1].startswith("Verdict: this cell is")
+
+    responses = [replace(response, soc=response.soc + 0.07) for response in fit.solution.responses]
+    overfull = replace(fit, solution=replace(fit.solution, responses=responses))
+    assert any("the count in house reaches 107 %" in line for line in describe(overfull))
+
+
+def test_a_cell_fitted_at_one_current_keeps_a_right_start_at_another(datasets, tmp_path):
+    folder = datasets / "makes/lfp-95ah-burba"
+    fit = fit_cell({path.name: read_log(path) for path in folder.glob("fit/*25c.csv")}, "lfp", 95.34)
+    assert describe(fit)[-1].endswith("That holds only at the logs' current.")
+    (tmp_path / "cell.toml").write_text(cell_text(fit.cell))
+    pack = Pack(tmp_path / "cell.toml", initial_soc_pct=100, initial_soc_sd_pct=0.5)
+    log = read_log(folder / "test/cc-1c-discharge-25c.csv")
+    rows = zip(log.time_s, log.current_a, log.cell_voltages_v, log.temperature_c[:, None], strict=True)
+    assert np.abs([pack.step(*row).soc_pct for row in rows] - 100 * log.reference_soc).max() < 10

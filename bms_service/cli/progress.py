@@ -1,15 +1,30 @@
-"""A progress bar on a terminal, and nothing elsewhere."""
+"""A progress bar on a terminal. Elsewhere, a line now and then, once the work proves long."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+def _in_lines(label: str) -> Callable[[float], None]:
+    said_s = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal said_s
+        if time.monotonic() - said_s >= _SECONDS_BETWEEN_LINES:
+            said_s = time.monotonic()
+            print(f"{label}: {100 * share:.0f} %", file=sys.stderr, flush=True)
+
+    return report
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the share that is done."""
     if not sys.stderr.isatty():
-        yield lambda share: None
+        yield _in_lines(label)
         return
     from rich.console import Console
     from rich.progress import Progress

@@ -38,6 +38,7 @@ def command(
     from dataclasses import replace
 
     from bms_service.cells.files import cell_text
+    from bms_service.cli.progress import progress_bar
     from bms_service.lab.figures import picture_format
     from bms_service.lab.fit.fitting import fit_cell
     from bms_service.lab.fit.report import draw_fit
@@ -55,7 +56,8 @@ def command(
 
     read = read_logs(logs, replace(log_options, series=series))
     say(dict.fromkeys(note for log in read.values() for note in log.notes))
-    fit = fit_cell(read, chemistry, capacity_ah, name=printable(out.stem))
+    with progress_bar("Fitting") as on_progress:
+        fit = fit_cell(read, chemistry, capacity_ah, name=printable(out.stem), on_progress=on_progress)
     with replacing(out) as file:
         file.write(cell_text(fit.cell).encode())
     draw_fit(fit, plot)

@@ -1,6 +1,6 @@
 """One fit, from logs to a cell."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
@@ -16,7 +16,7 @@ from bms_service.lab.fit.chemistry import CHEMISTRIES, TIME_CONSTANTS_S, Chemist
 from bms_service.lab.fit.kinds import Kind, kind_of
 from bms_service.lab.fit.noise import calibrate, unfitted_sd_v
 from bms_service.lab.fit.offset import without_offset
-from bms_service.lab.fit.one_current import as_unsure_as, has_one_current, with_level_resistance
+from bms_service.lab.fit.one_current import as_unsure_as, has_one_current, with_prior_resistance
 from bms_service.lab.fit.pulses import Pulse, find_pulses
 from bms_service.lab.fit.rows import FittedRun, add_run_unknowns, choose_rows
 from bms_service.lab.fit.runs import Run, full_to_empty_ah, split_at_full, split_at_gaps
@@ -97,6 +97,7 @@ def fit_cell(
     prior: CellFile | None = None,
     branches: int | None = None,
     has_series_resistance: bool = True,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> Fit:
     """Where the logs say nothing, the cell follows `prior`: by default the chemistry's generic model."""
     chemistry = CHEMISTRIES[chemistry_name]
@@ -154,8 +155,8 @@ def fit_cell(
     add_run_unknowns(unknowns, fitted, chemistry, shape)
     is_one_current = prior.generic and has_one_current(fitted)
     if is_one_current:
-        unknowns = with_level_resistance(unknowns)
-    solution = solve(unknowns, shape, fitted)
+        unknowns = with_prior_resistance(unknowns)
+    solution = solve(unknowns, shape, fitted, on_progress)
 
     ocv_v = np.interp(shape.table_soc, shape.curve_soc, solution.values[unknowns.index["ocv"]][-2])
     cell = assemble(

@@ -27,7 +27,7 @@ def _steady_share(rate_c: Floats, moved: Floats, load: Floats) -> float:
     for own_c, own_moved in zip(np.split(rate_c, edges), np.split(moved, edges), strict=True):
         usual_c = _median_by(own_c, own_moved)
         steady += own_moved[abs(own_c - usual_c) <= 0.1 * abs(usual_c)].sum()
-    return steady / (moved.sum() + 1e-12)
+    return float(steady / (moved.sum() + 1e-12))
 
 
 def kind_of(runs: list[Run], capacity_ah: float) -> Kind:

@@ -10,8 +10,7 @@ from bms_service.lab.fit.rows import FittedRun
 from bms_service.lab.fit.unknowns import Unknowns
 
 _LEAST_RATIO_OF_CURRENTS = 1.5
-_LEVEL_SD = 1.0
-_LEVEL_SD_BY_TEMPERATURE = 0.3
+_LEVEL_SD = 0.02
 _DOUBTS = ("resistance_sd_pct", "polarisation_sd_pct", "scatter_pct")
 
 
@@ -24,19 +23,22 @@ def has_one_current(runs: list[FittedRun]) -> bool:
     return bool(high_a < _LEAST_RATIO_OF_CURRENTS * low_a)
 
 
-def with_level_resistance(unknowns: Unknowns) -> Unknowns:
-    """Series resistance keeps the prior's shape. Left free, it would take up what belongs to the curve."""
-    temperature = np.indices(unknowns.index["series"].shape)[1].ravel()
-    by_temperature = _LEVEL_SD_BY_TEMPERATURE**2 * np.equal.outer(temperature, temperature)
-    return unknowns.with_covariances({"series": _LEVEL_SD**2 + by_temperature})
+def with_prior_resistance(unknowns: Unknowns) -> Unknowns:
+    """Only a change of current tells series resistance from the slower losses, so it stays the prior's."""
+    size = unknowns.index["series"].size
+    return unknowns.with_covariances({"series": np.full((size, size), _LEVEL_SD**2)})
 
 
 def as_unsure_as(prior: CellFile, cell: CellFile) -> CellFile:
     """The cell, with noise nowhere narrower than the prior's."""
-    wider: dict[str, Any] = {name: max(getattr(cell.noise, name), getattr(prior.noise, name)) for name in _DOUBTS}
+    wider: dict[str, Any] = {
+        name: max(getattr(cell.noise, name), getattr(prior.noise, name)) for name in _DOUBTS
+    }
     model = CellModel(prior)
     prior_sd_v = [
-        np.interp(cell.noise.soc_pct or [], 100 * model.knots, model.at(at_c)[0]["voltage_sd_v"][: len(model.knots)])
+        np.interp(
+            cell.noise.soc_pct or [], 100 * model.knots, model.at(at_c)[0]["voltage_sd_v"][: len(model.knots)]
+        )
         for at_c in cell.temperatures_c
     ]
     wider["voltage_sd_v"] = np.maximum(np.array(cell.noise.voltage_sd_v), prior_sd_v).round(4).tolist()

@@ -22,7 +22,13 @@ from bms_service.lab.figures import (
 )
 from bms_service.lab.fit.fitting import Fit
 
-_KIND_COLOURS = {"dynamic": BLUE, "daily use": SKY, "pulse test": ORANGE, "constant current": PURPLE, "slow cycle": GREEN}
+_KIND_COLOURS = {
+    "dynamic": BLUE,
+    "daily use": SKY,
+    "pulse test": ORANGE,
+    "constant current": PURPLE,
+    "slow cycle": GREEN,
+}
 _COLD_TO_HOT = (PURPLE, BLUE, SKY, GREEN, ORANGE, RED)
 
 

@@ -34,7 +34,9 @@ class Run:
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Run":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        columns: dict[str, Any] = {k: value[rows] for k, value in values.items() if isinstance(value, np.ndarray)}
+        columns: dict[str, Any] = {
+            k: value[rows] for k, value in values.items() if isinstance(value, np.ndarray)
+        }
         return replace(self, **columns)
 
     @cached_property
@@ -62,8 +64,13 @@ def split_at_gaps(name: str, log: Log) -> list[Run]:
     temperature_c = _filled(log.temperature_c, log.time_s)
     if temperature_c is None:
         temperature_c = np.full(len(log), ROOM_TEMPERATURE_C)
-    plausible_v = np.where(abs(cells_v / voltage_v[:, None] - 1) < _WIDEST_SPREAD, cells_v, voltage_v[:, None])
-    reference_soc, extremes_v = _filled(log.reference_soc, log.time_s), (plausible_v.max(1), plausible_v.min(1))
+    plausible_v = np.where(
+        abs(cells_v / voltage_v[:, None] - 1) < _WIDEST_SPREAD, cells_v, voltage_v[:, None]
+    )
+    reference_soc, extremes_v = (
+        _filled(log.reference_soc, log.time_s),
+        (plausible_v.max(1), plausible_v.min(1)),
+    )
     whole = Run(name, log.time_s, log.current_a, voltage_v, temperature_c, reference_soc, *extremes_v)
     steps_s = whole.step_s
     neighbours_s = np.maximum(np.roll(steps_s, 1), np.roll(steps_s, -1))

@@ -1,5 +1,6 @@
 """Robust, regularised least squares over all runs at once, and residuals on rows left out of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,13 +108,19 @@ def _solved(normal: Floats, gradient: Floats) -> Floats:
     return np.asarray(cho_solve(cho_factor(normal, check_finite=False), gradient, check_finite=False))
 
 
-def solve(unknowns: Unknowns, shape: Shape, runs: list[FittedRun]) -> Solution:
+def solve(
+    unknowns: Unknowns,
+    shape: Shape,
+    runs: list[FittedRun],
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> Solution:
     """Gauss-Newton, with each step halved until it lowers the cost."""
     problem = _Problem(unknowns, shape, runs)
     values = problem.prior_mean
     responses = problem.respond(values)
-    for tolerance, steps in zip(_TOLERANCES, _STEPS_AT_EACH_TOLERANCE, strict=True):
-        for _ in range(steps):
+    for stage, (tolerance, steps) in enumerate(zip(_TOLERANCES, _STEPS_AT_EACH_TOLERANCE, strict=True)):
+        for step in range(steps):
+            on_progress((stage + step / steps) / len(_TOLERANCES))
             scales_v = [tolerance * _expected_error_v(response) for response in responses]
             cost = problem.cost(values, responses, scales_v)
             change = _solved(*problem.equations(values, responses, scales_v))

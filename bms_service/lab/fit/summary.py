@@ -16,7 +16,7 @@ _TEMPERATURE_REACH_C = 10
 _USUAL_TEMPERATURES_C = (-20, 50)
 _MOST_PULSES_SHOWN = 12
 _POOR_FIT_V = 0.03
-_WILD_RESIDUAL_V = 0.3
+_WILD_RESIDUAL_V = 0.1
 _FULLEST_SOC = 1.03
 _CLEARLY_BETTER = 0.8
 
@@ -92,8 +92,8 @@ def _pulses(fit: Fit) -> list[str]:
 def _limits(fit: Fit) -> str:
     limits = fit.cell.limits
     return (
-        f"Current limits: {limits.max_discharge_a:g} A out and {limits.max_charge_a:g} A in, which is what the "
-        "logs show, but at least 1 C and 0.5 C. Set max_discharge_a and max_charge_a from the data sheet."
+        f"Current limits: {limits.max_discharge_a:g} A out and {limits.max_charge_a:g} A in, which is "
+        "what the logs show, but at least 1 C and 0.5 C. Set max_discharge_a and max_charge_a from the data sheet."
     )
 
 
@@ -103,7 +103,10 @@ def _offsets(fit: Fit) -> list[str]:
     for fitted, offset_a in zip(fit.runs, fitted_a, strict=True):
         if fitted.kind == "daily use":
             by_log.setdefault(fitted.run.log_name, []).append(offset_a + (fitted.run.removed_offset_a or 0.0))
-    return [f"The current sensor's offset in {name}: {np.median(each):+.2g} A, allowed for." for name, each in by_log.items()]
+    return [
+        f"The current sensor's offset in {name}: {np.median(each):+.2g} A, allowed for."
+        for name, each in by_log.items()
+    ]
 
 
 def _warnings(fit: Fit) -> list[str]:
@@ -112,11 +115,13 @@ def _warnings(fit: Fit) -> list[str]:
         name = fitted.run.log_name
         if response.soc.max() > _FULLEST_SOC:
             lines[name] = (
-                f"Warning: the count in {name} reaches {100 * response.soc.max():.0f} %. Check the capacity and "
-                "the current sensor, or fit a part that starts with a full charge."
+                f"Warning: the count in {name} reaches {100 * response.soc.max():.0f} %. Check the "
+                "capacity and the current sensor, or fit a part that starts with a full charge."
             )
-        elif np.quantile(abs(response.residual_v), 0.98) > _WILD_RESIDUAL_V:
-            lines.setdefault(name, f"Warning: parts of {name} miss by over {_WILD_RESIDUAL_V} V; see the report.")
+        elif np.sqrt(np.mean(response.residual_v**2)) > _WILD_RESIDUAL_V:
+            lines.setdefault(
+                name, f"Warning: parts of {name} miss by over {_WILD_RESIDUAL_V} V; see the report."
+            )
     return list(lines.values())
 
 
@@ -132,7 +137,10 @@ def _verdict(fit: Fit, generic_v: list[Floats]) -> str:
     )
     if ours_mv >= _CLEARLY_BETTER * generic_mv:
         return f"Verdict: this cell is not clearly better than {figures}. Keep the generic one, or add logs."
-    return f"Verdict: this cell is better than {figures}." + " That holds only at the logs' current." * fit.is_one_current
+    return (
+        f"Verdict: this cell is better than {figures}."
+        + " That holds only at the logs' current." * fit.is_one_current
+    )
 
 
 def describe(fit: Fit) -> list[str]:

@@ -69,7 +69,9 @@ class Unknowns:
         """A copy in which the named unknowns have another prior about the same mean."""
         copy, mean = Unknowns(), self.mean
         for (name, index), precision in zip(self.index.items(), self._precisions, strict=True):
-            copy.add(name, mean[index], covariances[name] if name in covariances else np.linalg.inv(precision))
+            copy.add(
+                name, mean[index], covariances[name] if name in covariances else np.linalg.inv(precision)
+            )
         return copy
 
     @property

@@ -17,7 +17,9 @@ def _continues(before: Log, after: Log) -> bool:
     longest_s = max(_LONGEST_BREAK_S, 5 * (before.time_s[-1] - before.time_s[0]) / len(before))
     is_alike = before.cell_voltages_v.shape[1] == after.cell_voltages_v.shape[1]
     runs_on = before.time_s[0] < after.time_s[0] < before.time_s[-1] + longest_s
-    return bool(is_alike and runs_on and before.time_s[0] > EARLIEST_DATE_S and after.time_s[-1] > before.time_s[-1])
+    return bool(
+        is_alike and runs_on and before.time_s[0] > EARLIEST_DATE_S and after.time_s[-1] > before.time_s[-1]
+    )
 
 
 def read_logs(paths: Sequence[Path], options: LogOptions) -> dict[str, Log]:

@@ -93,7 +93,8 @@ def _limits(fit: Fit) -> str:
     limits = fit.cell.limits
     return (
         f"Current limits: {limits.max_discharge_a:g} A out and {limits.max_charge_a:g} A in, which is "
-        "what the logs show, but at least 1 C and 0.5 C. Set max_discharge_a and max_charge_a from the data sheet."
+        "what the logs show, but at least 1 C and 0.5 C. "
+        "Set max_discharge_a and max_charge_a from the data sheet."
     )
 
 

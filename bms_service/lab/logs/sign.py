@@ -16,6 +16,7 @@ _REAL_SHARE_OF_PEAK = 0.2
 _LONGEST_STEP_S = 1800
 _VOTES_TO_REVERSE = 6  # a clean step in current gives three
 _VOTES_TO_STOP = 300
+_BLOCKS_BEFORE_HASTE, _VOTES_TO_STOP_IN_HASTE = 20, 30  # a long, calm log is not read twice
 _DRIFT_TO_REVERSE = 0.08
 _DRIFT_TO_NOTICE = 0.04  # a cell that rests after a deep discharge recovers by nearly this much
 _SETTLE = "pass --sign charge-positive or --sign discharge-positive"
@@ -106,13 +107,10 @@ class _Survey:
         self.as_written, self.by_states = _Response(), _Response()
         self.low_a = self.high_a = self.charging_a = self.discharging_a = 0.0
         self.soc_for = self.soc_against = 0
-        for trace in traces:
+        for count, trace in enumerate(traces):
             self._add(trace)
-            if (
-                self.has_both_signs
-                and self.as_written.votes > _VOTES_TO_STOP
-                and self.as_written.verdict()[1]
-            ):
+            enough = _VOTES_TO_STOP if count < _BLOCKS_BEFORE_HASTE else _VOTES_TO_STOP_IN_HASTE
+            if self.has_both_signs and self.as_written.votes > enough and self.as_written.verdict()[1]:
                 break
 
     def _add(self, trace: Trace) -> None:

@@ -16,6 +16,7 @@ class Accuracy:
 
     rows: int = 0
     largest_error_pct: float = 0.0
+    _sum: float = 0.0
     _squares: float = 0.0
     _held: int = 0
     _widths: float = 0.0
@@ -26,9 +27,14 @@ class Accuracy:
         errors, low, high = soc_pct[counts] - truth, low_pct[counts], high_pct[counts]
         self.rows += len(truth)
         self.largest_error_pct = np.abs(errors).max(initial=self.largest_error_pct)
+        self._sum += errors.sum()
         self._squares += np.square(errors).sum()
         self._held += int(((low - _ROUNDING_PCT <= truth) & (truth <= high + _ROUNDING_PCT)).sum())
         self._widths += (high - low).sum()
+
+    @property
+    def mean_error_pct(self) -> float:
+        return self._sum / self.rows
 
     @property
     def rmse_pct(self) -> float:

@@ -3,7 +3,8 @@
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,11 +29,6 @@ class Outcome(NamedTuple):
     forecast: Forecast | None
     """The latest."""
 
-    def state(self) -> dict[str, Any]:
-        if self.estimate is None:
-            return {"time": self.time_s, "status": "stale"}
-        return self.estimate.scalars()
-
 
 def soc_bands(outcomes: Sequence[Outcome]) -> Floats:
     """Three rows, in percent: SOC, and the low and high ends of its interval."""
@@ -48,6 +44,34 @@ def in_batches(stream: LogStream, on_progress: Callable[[float], None]) -> Itera
             on_progress(done + (stream.progress - done) * start / len(chunk))
             yield chunk[start : start + _ROWS_AT_ONCE]
         done = stream.progress
+
+
+def _known(column: Floats | None) -> Iterable[float | None]:
+    return (
+        repeat(None) if column is None else [None if value != value else value for value in column.tolist()]
+    )
+
+
+def _samples(chunk: Log, series: int) -> Iterator[tuple[Any, ...]]:
+    """Each row as the arguments of `Pack.step`, made a column at a time, which is quicker."""
+    cells_v: Iterable[Any] = repeat(None)
+    if chunk.cell_voltages_v.shape[1] == series:
+        cells_v, total_v = chunk.cell_voltages_v.tolist(), _known(chunk.pack_voltage_v)
+    else:
+        total_v = (series * chunk.cell_voltages_v[:, 0]).tolist()
+    alarms = chunk.board_alarms
+    return zip(
+        chunk.time_s.tolist(),
+        chunk.current_a.tolist(),
+        cells_v,
+        (() if value is None else (value,) for value in _known(chunk.temperature_c)),
+        total_v,
+        repeat(False) if chunk.interrupted is None else chunk.interrupted.tolist(),
+        _known(chunk.charge_allowed_a),
+        _known(chunk.discharge_allowed_a),
+        repeat(()) if alarms is None else [text.split("|") if text else () for text in alarms],
+        strict=False,
+    )
 
 
 def _counted(reasons: Counter[str]) -> str:
@@ -69,23 +93,29 @@ class Player:
     def play(self, chunk: Log) -> Iterator[Outcome]:
         self.row_count += len(chunk)
         series, interval_s = self._pack.settings.series, self._pack.settings.forecast_interval_s
-        has_cells = chunk.cell_voltages_v.shape[1] == series
-        temperatures_c = (
-            [math.nan] * len(chunk) if chunk.temperature_c is None else chunk.temperature_c.tolist()
-        )
-        interruptions = [False] * len(chunk) if chunk.interrupted is None else chunk.interrupted.tolist()
-        columns = (chunk.time_s.tolist(), chunk.current_a.tolist(), chunk.cell_voltages_v.tolist())
-        for time_s, current_a, cells_v, temperature_c, interrupted in zip(
-            *columns, temperatures_c, interruptions, strict=True
-        ):
+        step = self._pack.step
+        for (
+            time_s,
+            current_a,
+            cells_v,
+            heat_c,
+            total_v,
+            interrupted,
+            charge_a,
+            discharge_a,
+            alarms,
+        ) in _samples(chunk, series):
             try:
-                self._latest = self._pack.step(
+                self._latest = step(
                     time_s,
                     current_a,
-                    cells_v if has_cells else None,
-                    () if math.isnan(temperature_c) else (temperature_c,),
-                    None if has_cells else series * cells_v[0],
+                    cells_v,
+                    heat_c,
+                    total_v,
                     interrupted,
+                    charge_allowed_a=charge_a,
+                    discharge_allowed_a=discharge_a,
+                    board_alarms=alarms,
                 )
             except SampleError as error:
                 self._refusals[error.reason] += 1

@@ -28,6 +28,8 @@ def _soc(axes: Axes, trace: Trace, time: Floats) -> None:
     _band(axes, time, _soc_band(trace), BLUE, "estimate and 95 % interval")
     if np.isfinite(reference := trace["reference_soc_pct"]).any():
         axes.plot(time, reference, "--", color="black", lw=1, label="reference")
+    if (shown := trace["board_soc_pct"] < 110).any():
+        axes.plot(time[shown], trace["board_soc_pct"][shown], color=ORANGE, lw=0.8, label="the board's own")
     figures.tidy(axes, "SOC (%)")
 
 
@@ -42,14 +44,14 @@ def _soc_error(axes: Axes, trace: Trace, time: Floats) -> None:
 def _voltage(axes: Axes, trace: Trace, time: Floats) -> None:
     axes.plot(time, trace["voltage_v"], color=GREY, lw=1.2, label="measured")
     axes.plot(time, trace["predicted_voltage_v"], color=ORANGE, lw=0.5, label="model, before each correction")
-    figures.tidy(axes, "Voltage (V)")
+    figures.tidy(axes, "Pack voltage (V)")
 
 
 def _residual(axes: Axes, trace: Trace, time: Floats) -> None:
-    residual_mv = 1e3 * (trace["voltage_v"] - trace["predicted_voltage_v"])
+    residual_mv = 1e3 * (trace["voltage_v"] - trace["predicted_voltage_v"]) / trace["series"]
     axes.plot(time, residual_mv, color=ORANGE, lw=0.5, label="measured less model")
     figures.zoom(axes, residual_mv)
-    figures.tidy(axes, "Residual (mV)")
+    figures.tidy(axes, "Residual (mV a cell)")
 
 
 def _current(axes: Axes, trace: Trace, time: Floats) -> None:

@@ -1,6 +1,7 @@
 """The CSV that `bms replay --out` writes."""
 
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import BinaryIO
 
 import orjson
@@ -13,6 +14,7 @@ from bms_service.prediction.forecast import Forecast
 _STATE = tuple(Estimate(**dict.fromkeys(Estimate.__dataclass_fields__)).scalars())  # type: ignore[arg-type]
 _FORECAST = tuple(Forecast(time=None, status="learning").scalars())
 COLUMNS = (*_STATE, *(f"forecast_{name}" if name in _STATE else name for name in _FORECAST), "refused")
+_state_of, _forecast_of = attrgetter(*_STATE), attrgetter(*_FORECAST)
 
 
 def write_header(file: BinaryIO) -> None:
@@ -21,10 +23,11 @@ def write_header(file: BinaryIO) -> None:
 
 def write_rows(file: BinaryIO, outcomes: Iterable[Outcome]) -> None:
     """orjson prints numbers ten times as fast as `csv`, and the only strings are our own plain labels."""
-    rows, forecast, standing = [], None, [None] * len(_FORECAST)
-    for outcome in outcomes:
-        if outcome.forecast and outcome.forecast is not forecast:
-            forecast, standing = outcome.forecast, list(outcome.forecast.scalars().values())
-        rows.append([*map(outcome.state().get, _STATE), *standing, outcome.refused])
+    rows, forecast, standing = [], None, (None,) * len(_FORECAST)
+    for time_s, estimate, refused, latest in outcomes:
+        if latest is not forecast:
+            forecast, standing = latest, _forecast_of(latest)
+        state = _state_of(estimate) if estimate else map({"time": time_s, "status": "stale"}.get, _STATE)
+        rows.append((*state, *standing, refused))
     text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
     file.write(text.replace(b"],[", b"\n").replace(b"null", b"").replace(b'"', b"") + b"\n")

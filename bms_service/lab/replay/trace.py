@@ -27,7 +27,9 @@ class Trace:
         self._stride, self._seen = 1, 0
         self._first_s = self._last_s = math.nan
 
-    def add(self, outcomes: Sequence[Outcome], reference_soc: Floats | None) -> None:
+    def add(
+        self, outcomes: Sequence[Outcome], reference_soc: Floats | None, board_soc: Floats | None = None
+    ) -> None:
         for at, outcome in enumerate(outcomes):
             if outcome.refused or outcome.estimate is None:
                 continue
@@ -40,7 +42,7 @@ class Trace:
             if self._floor_v:
                 self._watch_for_end(outcome.estimate, 100 * reference)
             if self._seen % self._stride == 0:
-                self._keep(outcome, reference)
+                self._keep(outcome, reference, math.nan if board_soc is None else float(board_soc[at]))
             self._seen += 1
 
     def _watch_for_end(self, estimate: Estimate, reference_pct: float) -> None:
@@ -56,12 +58,14 @@ class Trace:
             self.ends_s.append(estimate.time - self._first_s)
             self._ended_at_pct = estimate.soc_pct
 
-    def _keep(self, outcome: Outcome, reference_soc: float) -> None:
+    def _keep(self, outcome: Outcome, reference_soc: float, board_soc: float) -> None:
         assert outcome.estimate is not None
-        point = outcome.state() | {
+        point = outcome.estimate.scalars() | {
             "time": outcome.time_s - self._first_s,
             "reference_soc_pct": 100 * reference_soc,
+            "board_soc_pct": 100 * board_soc,
             "predicted_voltage_v": outcome.estimate.predicted_voltage_v,
+            "series": len(outcome.estimate.cells.voltage_v),
         }
         if forecast := outcome.forecast:
             age_s = outcome.time_s - (forecast.time or 0.0)

@@ -96,6 +96,8 @@ class NumberFormat:
             if any("." in text for text in texts):
                 return None
             texts = [text.replace(",", ".") for text in texts]
+        with suppress(ValueError):
+            return np.fromiter(map(float, texts), float, len(texts))
         try:
             return np.array([float(text) if text else math.nan for text in texts], dtype=float)
         except ValueError:

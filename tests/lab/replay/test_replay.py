@@ -1,6 +1,8 @@
 import csv
 import os
 import pty
+import re
+import shlex
 import subprocess
 import sys
 from contextlib import suppress
@@ -9,6 +11,7 @@ import numpy as np
 import pytest
 
 from bms_service import Pack
+from bms_service.cli import progress
 from bms_service.errors import InputError
 from bms_service.lab.logs import open_log, read_log
 from bms_service.lab.replay.accuracy import Accuracy
@@ -36,7 +39,11 @@ def test_each_row_is_what_the_library_gives(log):
     pack = Pack("inr18650-20r", series=3, initial_soc_pct=70)
     for at, row in zip(range(700), rows, strict=True):
         estimate = pack.step(
-            data.time_s[at], data.current_a[at], data.cell_voltages_v[at], [data.temperature_c[at]]
+            data.time_s[at],
+            data.current_a[at],
+            data.cell_voltages_v[at],
+            [data.temperature_c[at]],
+            data.pack_voltage_v[at],
         )
         if at % 30 == 0:
             forecast = pack.forecast()
@@ -138,7 +145,7 @@ def test_the_plot_has_every_panel_and_takes_any_name(tmp_path):
     assert "current: 'current_ampere' in A" in printed
     assert "against the reference: RMSE" in printed
     drawn = (tmp_path / "plot.svg").read_text()
-    for label in ("SOC (%)", "reference", "Voltage (V)", "Residual (mV)", "Power available (W)", "Time left"):
+    for label in ("SOC (%)", "reference", "voltage (V)", "(mV a cell)", "Power available (W)", "Time left"):
         assert label in drawn
 
 
@@ -195,3 +202,67 @@ def test_a_real_clock_fault_costs_only_its_rows(datasets, tmp_path):
     )
     assert "rows refused: backward_time 19\n" in printed
     assert len(out.read_text().splitlines()) == 1 + 13_086
+
+
+def test_several_files_replay_as_one(log):
+    lines = simulated_log(log, 120)
+    whole, second = replayed(log), log.with_name("second.csv")
+    log.write_text("\n".join(lines[:61]))
+    second.write_text("\n".join([lines[0], *lines[61:]]))
+    assert replayed(log, second) == whole
+
+
+def test_one_message_gives_a_command_that_works(datasets, monkeypatch):
+    given = ["replay", str(datasets / "owner-files/overkill-4s-90ah-discharge.txt"), "--cell", "lfp"]
+    monkeypatch.setattr(sys, "argv", ["bms", *given])
+    with pytest.raises(InputError) as refusal:
+        bms(*given)
+    command = shlex.split(str(refusal.value).partition("then run: bms ")[2].replace("=AH", "=90"))
+    printed = bms(*command, "--set", "forecast_interval_s=0")
+    assert "4 cells" in printed
+    assert float(re.search(r"last SOC: (\S+)", printed)[1]) < 10
+
+
+def test_the_count_of_cells_is_judged_by_the_whole_log(log):
+    log.write_text(text_of(BDF_HEADER, lambda n: f"{10 * n},-5,{52.5 - n / 1000:.3f},25", range(200)))
+    flags = ("replay", log, "--cell", "lfp", "--set", "capacity_ah=280", "--set", "forecast_interval_s=0")
+    with pytest.raises(InputError, match=r"--set series=16$"):
+        bms(*flags)
+    assert "warning" not in bms(*flags, "--set", "series=16")
+    assert "suits 16 cells far better than 17" in bms(*flags, "--set", "series=17")
+
+
+def test_a_recording_hands_on_the_boards_limits_and_alarms(log):
+    header = f"{BDF_HEADER},charge_allowed_ampere,discharge_allowed_ampere,board_alarms"
+    log.write_text(
+        text_of(header, lambda n: f"{n},0,3.8,25," + (",," if n < 5 else '0,0.5,"too cold|fuse"'), range(9))
+    )
+    rows = replayed(log)
+    assert float(rows[4]["charge_limit_a"]) > 0
+    assert (float(rows[5]["charge_limit_a"]), float(rows[5]["discharge_limit_a"])) == (0, 0.5)
+    assert rows[5]["discharge_limited_by"] == "board"
+    assert re.search("board_alarm, first after 5 s, still standing: .*too cold", bms("replay", log, *CELL))
+
+
+def test_the_verdict_needs_no_reference(log):
+    header, *lines = simulated_log(log, 300, series=2)
+    rows = [line.rpartition(",") for line in lines]
+    board = [f"{rest},{100 * float(soc) + 15}" for rest, _, soc in rows]
+    log.write_text("\n".join([header.replace("reference_soc", "SOC"), *board]))
+    flags = ("--set", "initial_soc_pct=80", "--set", "forecast_interval_s=0")
+    printed = bms("replay", log, *CELL, *flags)
+    assert re.search("the model explains it (well|fairly)", printed)
+    assert float(re.search(r"own SOC: (\S+) points over", printed)[1]) == pytest.approx(15, abs=4)
+    assert "findings: none" in printed
+    assert "reference" not in printed
+
+    noise_v = np.random.default_rng(0).normal(0, 0.06, 300)
+    log.write_text(text_of(BDF_HEADER, lambda n: f"{n},-1,{3.8 + noise_v[n]:.3f},25", range(300)))
+    assert "explains it poorly" in bms("replay", log, *CELL, *flags)
+
+
+def test_long_work_says_how_far_it_is_off_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
+    with progress.progress_bar("Replaying") as on_progress:
+        on_progress(0.25)
+    assert capsys.readouterr() == ("", "Replaying: 25 %\n")

@@ -1,9 +1,11 @@
 """A series pack of unlike cells, as its sensors see it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simulators.ailments import Ailment, Ailments
 from simulators.cells import Cells, CellStates
 from simulators.chemistries import CHEMISTRIES
 from simulators.reading import BoardCounter, Reading, Truth
@@ -47,6 +49,7 @@ class SimulatedPack:
         spread: Spread | None = None,
         sensors: Sensors | None = None,
         balancing: bool = False,
+        ailments: Sequence[Ailment] = (),
         seed: int = 0,
     ) -> None:
         self.chemistry = CHEMISTRIES[chemistry]
@@ -56,26 +59,32 @@ class SimulatedPack:
         self.time_s = 0.0
         self._sensors = sensors or Sensors()
         self._balancing = balancing
+        self._ailments = ill = Ailments(ailments, series, self.chemistry.charge_v)
+        self._leak_a = capacity_ah * ill.of_cells("self_discharge", 0.0)
+        self._drift_a = capacity_ah * float(ill.of_cells("current_offset", 0.0).max())
         self._random = np.random.default_rng(seed)
         spread = spread or Spread()
         draws = self._random.standard_normal((3, series)).clip(-2.5, 2.5) / 100 * (series > 1)
         self.cells = Cells(
             self.chemistry,
-            capacity_ah * np.exp(spread.capacity_pct * draws[0]),
-            np.exp(spread.resistance_pct * draws[1]),
+            capacity_ah * np.exp(spread.capacity_pct * draws[0]) * ill.of_cells("low_capacity", 1.0),
+            np.exp(spread.resistance_pct * draws[1]) * ill.of_cells("high_resistance", 1.0),
         )
-        self.states = self.cells.rested((soc_pct / 100 + spread.soc_pct * draws[2]).clip(0, 1), air_c)
+        socs = soc_pct / 100 + spread.soc_pct * draws[2] + ill.of_cells("imbalance", 0.0)
+        self.states = self.cells.rested(socs.clip(0, 1), air_c)
         self._board = BoardCounter(capacity_ah, soc_pct)
 
     def preview(self, current_a: float, step_s: float) -> CellStates:
         """Where a step would lead. Nothing moves."""
-        if not self._balancing:
-            return self.cells.stepped(self.states, current_a, step_s, self.air_c)
-        # A bleed resistor sits across its cell, so the pack's current sensor never sees it.
-        voltage_v = self.states.voltage_v
-        bleeding = (self.states.soc > _BLEED_ABOVE_SOC) & (voltage_v > voltage_v.min() + _BLEED_MARGIN_V)
-        cell_current_a = current_a - bleeding * _BLEED_C_RATE * self.capacity_ah
+        cell_current_a = self._let_through_a(current_a, step_s) - self._leak_a
+        if self._balancing:  # a bleed resistor sits across its cell, so the pack's sensor never sees it
+            voltage_v = self.states.voltage_v
+            bleeding = (self.states.soc > _BLEED_ABOVE_SOC) & (voltage_v > voltage_v.min() + _BLEED_MARGIN_V)
+            cell_current_a -= bleeding * _BLEED_C_RATE * self.capacity_ah
         return self.cells.stepped(self.states, cell_current_a, step_s, self.air_c)
+
+    def _let_through_a(self, current_a: float, step_s: float) -> float:
+        return 0.0 if self._ailments.is_switch_open(self.time_s + step_s) else current_a
 
     def step(self, current_a: float, step_s: float = 1.0) -> Reading:
         """Let `current_a` flow for `step_s`, whatever that does to the cells, then measure."""
@@ -84,15 +93,16 @@ class SimulatedPack:
     def advance(self, states: CellStates, current_a: float, step_s: float) -> Reading:
         """Take a step that `preview` has worked out."""
         self.states = states
+        current_a = self._let_through_a(current_a, step_s)
         self.time_s += step_s
         sensors = self._sensors
         noise = self._random.standard_normal(self.series + 3)
-        measured_a = sensors.current_gain * current_a + sensors.current_offset_a
+        measured_a = sensors.current_gain * current_a + sensors.current_offset_a + self._drift_a
         measured_a += sensors.current_noise_c_rate * self.capacity_ah * float(noise[0])
         if abs(measured_a) < sensors.dead_band_a:
             measured_a = 0.0
         voltages_v = states.voltage_v + sensors.voltage_noise_v * noise[3:]
-        return Reading(
+        reading = Reading(
             time_s=self.time_s,
             current_a=measured_a,
             cell_voltages_v=voltages_v.tolist(),
@@ -103,6 +113,7 @@ class SimulatedPack:
             board_soc_pct=self._board.count(measured_a, step_s),
             truth=Truth(soc_pct=self.soc_pct, cell_soc_pct=(100 * states.soc).tolist(), current_a=current_a),
         )
+        return self._ailments.misread(reading)
 
     @property
     def soc_pct(self) -> float:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _DRIVERS = "mqtt, line, jbd, daly, jk, vedirect, can-dbc, can-inverter, can-daly, ble or victron-ble."
 _FAULTS = "noise, split, joined, checksum, echo, sleep, silence, unplug, late, or all; repeat for several."
+_AILMENTS = "What is wrong with the battery, such as low_capacity:2 or sense_lead:1; repeat for several."
 
 
 @with_log_flags
@@ -33,6 +34,7 @@ def command(
     current_gain: Annotated[float, Option(help="The current sensor's gain.")] = 1.0,
     dead_band_a: Annotated[float, Option(help="A smaller current reads as zero.")] = 0.0,
     balancing: Annotated[bool, Option("--balancing", help="Bleed high cells, unseen by the sensor.")] = False,
+    ailment: Annotated[list[str] | None, Option(metavar="KIND[:CELL]", help=_AILMENTS)] = None,
     seed: Annotated[int, Option(help="Picks the cells, the noise, the load and the faults.")] = 0,
     fault: Annotated[list[str] | None, Option(metavar="NAME", help=_FAULTS)] = None,
     fault_period_s: Annotated[float, Option(help="Real seconds from one outage to the next.")] = 60.0,

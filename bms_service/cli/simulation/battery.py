@@ -9,6 +9,7 @@ from pathlib import Path
 from bms_service.cli.simulation.request import Request
 from bms_service.errors import InputError
 from bms_service.lab.logs import Log, open_log
+from simulators.ailments import Ailment
 from simulators.pack import Sensors, SimulatedPack
 from simulators.reading import Reading
 from simulators.runs import LogRow, filled, run_cycle, run_log
@@ -53,9 +54,14 @@ def _from_cycle(request: Request) -> Battery:
     if cell not in _CELLS:
         raise InputError(f"--cell: {cell!r} cannot be simulated; choose from {', '.join(_CELLS)}")
     chemistry, usual_ah = _CELLS[cell]
+    series = request.series or 4
+    try:
+        ailments = [Ailment.parse(text, series) for text in request.ailment or ()]
+    except ValueError as error:
+        raise InputError(f"--ailment: {error}") from None
     pack = SimulatedPack(
         chemistry,
-        series=request.series or 4,
+        series=series,
         capacity_ah=request.capacity_ah or usual_ah,
         soc_pct=request.soc_pct,
         air_c=request.air_c,
@@ -65,6 +71,7 @@ def _from_cycle(request: Request) -> Battery:
             dead_band_a=request.dead_band_a,
         ),
         balancing=request.balancing,
+        ailments=ailments,
         seed=request.seed,
     )
     readings = run_cycle(pack, request.cycle or "dst", step_s=request.step_s, seed=request.seed)

@@ -33,6 +33,7 @@ class Request(BaseModel):
     current_gain: float = Field(ge=-10, le=10)
     dead_band_a: float = Field(ge=0)
     balancing: bool
+    ailment: list[str] | None
     seed: int = Field(ge=0)
     fault: list[str] | None
     fault_period_s: float = Field(gt=0)
@@ -74,6 +75,8 @@ class Request(BaseModel):
             self.current_offset_a or self.current_gain != 1 or self.dead_band_a or self.balancing
         ):
             raise InputError("a log is played as it was measured; leave out the sensor and balancing flags")
+        if self.log and self.ailment:
+            raise InputError("a log is played as it was measured; leave out --ailment")
         if self.speed > _FASTEST_UNTIMED and not self.sends_time:
             raise InputError(f"--speed can be {_FASTEST_UNTIMED} at most for this device; lower it")
         if self.outage_s >= self.fault_period_s:

@@ -31,15 +31,16 @@ class Bounds:
     ) -> Caps:
         """Of equal bounds, the one that says most of the cause is named."""
         caps = self._voltage.caps(sample, current_a, step_s)
-        caps = _least(caps, self._temperature.caps(sample.probes_c, current_a, step_s))
+        if (thermal := self._temperature.caps(sample.probes_c, current_a, step_s)) is not NO_CAPS:
+            caps = _least(caps, thermal)
         if discharge_allowed_a is None and charge_allowed_a is None:
             return caps
         return _least(caps, board_caps(discharge_allowed_a, charge_allowed_a))
 
 
 def _least(first: Caps, second: Caps) -> Caps:
-    if first is NO_CAPS or second is NO_CAPS:
-        return second if first is NO_CAPS else first
+    if first is NO_CAPS:
+        return second
     out, into = (
         other if other.current_a < one.current_a else one for one, other in zip(first, second, strict=True)
     )

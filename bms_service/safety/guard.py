@@ -24,6 +24,7 @@ _LONG_GAP_S = 600.0
 _RAISE_AFTER_S = 10.0
 _CLEAR_LEAD_AFTER_S = 300.0  # a bad contact comes and goes
 _WIDEN_EVERY_S = 60.0
+_DOUBT_ON_GIVING_IN = 0.5
 
 
 @dataclass(slots=True)
@@ -49,14 +50,19 @@ class Guard:
         self._capacity_ah = memory.model.capacity_ah
         self._physics = physics = Physics(memory.model)
         self._stuck = StuckCheck(physics, self._series)
-        self._peers = PeerCheck(physics, self._series)
-        self._string = StringCheck(physics, self._soc)
+        self._peers = PeerCheck(physics, self._series, self._give_in)
+        self._string = StringCheck(physics, self._soc, self._give_in)
         self._current = CurrentCheck(physics, rated_a / self._capacity_ah, self._soc)
         self._stand_ins = StandIns(self._series)
-        self._uncounted_s = 0.0
+        self._watched_s = self._uncounted_s = 0.0
 
     def _soc(self) -> float:
         return float(self._memory.belief.cells["soc"].mean())
+
+    def _give_in(self, cells: int | slice = _ALL) -> None:
+        """The voltage is believed after all, so the count may be what is wrong."""
+        doubts = self._memory.belief.cells["doubt"]
+        doubts[cells] = np.maximum(doubts[cells], _DOUBT_ON_GIVING_IN)
 
     def pass_unseen(self, unseen_s: float) -> None:
         if unseen_s > _LONG_GAP_S:
@@ -77,7 +83,7 @@ class Guard:
     def _add(self, step_s: float, rate_c: float) -> None:
         self._string.count(step_s, rate_c)
         self._peers.count(step_s, rate_c)
-        self._stand_ins.count(step_s)
+        self._watched_s += step_s
 
     def review(self, sample: Screened, step_s: float) -> Trusted:
         rate_c, voltages_v = sample.current_a / self._capacity_ah, sample.possible_v
@@ -100,7 +106,9 @@ class Guard:
             self._withhold_all(trusted, level_v)
         if "missing_voltage" in sample.faults:
             doubts = self._memory.belief.cells["doubt"]
-            trusted.voltages_v = self._stand_ins.fill(trusted.voltages_v, sample, doubts, step_s)
+            trusted.voltages_v = self._stand_ins.fill(
+                trusted.voltages_v, sample, doubts, self._watched_s, step_s
+            )
         return trusted
 
     def _without_current(self, sample: Screened, step_s: float) -> Trusted:

@@ -1,6 +1,7 @@
 """Whether each cell's voltage has moved with the others', as cells that carry one current must."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ _SKEW_S = 10.0  # cells may be read one after another
 _BODY_RESPONSE, _KNEE_RESPONSE = 5.0, 15.0  # how many times further than the others a poor cell may move
 _PAIR_MISMATCH = 0.3
 _FORGET_AFTER_S = 60.0
+_SUSPECT_FOR_S, _SUSPECTS_ROOM = 300.0, 0.2  # a bad contact comes and goes
 
 
 @dataclass(slots=True)
@@ -51,13 +53,15 @@ def middle(values: Floats) -> float:
 
 
 class PeerCheck:
-    def __init__(self, physics: Physics, series: int) -> None:
-        self._physics = physics
+    def __init__(self, physics: Physics, series: int, give_in: Callable[[int], None]) -> None:
+        self._physics, self._give_in = physics, give_in
         self._margin_v = _MARGIN * physics.nominal_v
         self._expected_v = np.full(series, math.nan)  # the last believed, carried along with the others
         self._missing_s = np.zeros(series)
         self._is_any_missing = False
         self._recent_move_v = self._noise_v = self._moved_soc = 0.0
+        self._clock_s = 0.0
+        self._suspect_until_s = np.zeros(series)
         self.strays: dict[int, Stray] = {}
 
     def forget(self) -> None:
@@ -66,6 +70,7 @@ class PeerCheck:
             self._expected_v[:] = math.nan
 
     def count(self, step_s: float, rate_c: float) -> None:
+        self._clock_s += step_s
         self._moved_soc += rate_c * step_s / 3600
 
     def level_v(self, voltages_v: Floats, step_s: float, resolution_v: float) -> float:
@@ -75,8 +80,8 @@ class PeerCheck:
         spread_v, move_v, level_v = _follow_if_together(voltages_v, self._expected_v, margin_v)
         if not spread_v < margin_v:
             move_v, level_v = self._judge_each(voltages_v, step_s, resolution_v)
-        if spread_v > 0:
-            self._noise_v += 0.05 * (min(spread_v, 2 * self._margin_v) - self._noise_v)
+        if 0 < spread_v < 2 * self._margin_v:
+            self._noise_v += 0.05 * (spread_v - self._noise_v)
         if abs(move_v) > 0:
             self._recent_move_v = abs(move_v) + self._recent_move_v * _SKEW_S / (2 * _SKEW_S + step_s)
             self._moved_soc = 0.0
@@ -100,6 +105,8 @@ class PeerCheck:
         expected_v += common_v
         for cell in doubted:
             self._review(cell, float(voltages_v[cell] - expected_v[cell]), common_v, step_s)
+        if self.strays:
+            self._pardon_those_in_line(voltages_v)
 
         is_believed, is_forgotten = ~is_missing, self._missing_s > _FORGET_AFTER_S
         is_believed[list(self.strays)] = is_forgotten[list(self.strays)] = False
@@ -127,7 +134,9 @@ class PeerCheck:
             room_v += (_KNEE_RESPONSE if relaxing_v else _BODY_RESPONSE) * abs(common_v)
         if jump_v * self._moved_soc > 0:
             room_v += physics.steepest_slope_v(was_v) * abs(self._moved_soc)
-        return room_v + (abs(relaxing_v) if jump_v * relaxing_v > 0 else 0.0)
+        if jump_v * relaxing_v > 0:
+            room_v += abs(relaxing_v)
+        return room_v * (_SUSPECTS_ROOM if self._clock_s < self._suspect_until_s[cell] else 1.0)
 
     def _find_standing_pair(self, voltages_v: Floats) -> None:
         usual_v = middle(voltages_v)
@@ -141,6 +150,14 @@ class PeerCheck:
             for one, other in ((cell, partner), (partner, cell)):
                 self.strays[one], self._expected_v[one] = Stray(float(apart_v[one]), other), usual_v
 
+    def _pardon_those_in_line(self, voltages_v: Floats) -> None:
+        """A jump that lands among the others is the end of a fault whose start was missed."""
+        usual_v = middle(np.delete(voltages_v, list(self.strays)))
+        for cell, stray in list(self.strays.items()):
+            self._suspect_until_s[cell] = self._clock_s + _SUSPECT_FOR_S
+            if abs(voltages_v[cell] - usual_v) < min(self._margin_v, abs(stray.jump_v) / 2):
+                del self.strays[cell]
+
     def _review(self, cell: int, apart_v: float, common_v: float, step_s: float) -> None:
         stray = self.strays[cell]
         stray.carried_v += common_v
@@ -149,8 +166,11 @@ class PeerCheck:
         if apart_v * stray.jump_v > 0:
             slack_v = min(slack_v, abs(stray.jump_v) / 2)
         is_paired = stray.partner in self.strays
-        if abs(apart_v) < slack_v or stray.waited_s >= (LONG_PATIENCE_S if is_paired else PATIENCE_S):
+        if abs(apart_v) < slack_v:
             del self.strays[cell]
+        elif stray.waited_s >= (LONG_PATIENCE_S if is_paired else PATIENCE_S):
+            del self.strays[cell]
+            self._give_in(cell)
 
 
 def _partner(apart_v: Floats, cell: int) -> int | None:

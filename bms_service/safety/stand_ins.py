@@ -27,20 +27,19 @@ def unseen_mean_v(sample: Screened) -> tuple[float, float]:
 class StandIns:
     def __init__(self, series: int) -> None:
         self._missing_since_s = np.full(series, math.nan)
-        self._clock_s = self._last_filled_s = 0.0
+        self._last_filled_s = 0.0
 
-    def count(self, step_s: float) -> None:
-        self._clock_s += step_s
-
-    def fill(self, voltages_v: Floats, sample: Screened, doubts: Floats, step_s: float) -> Floats:
+    def fill(
+        self, voltages_v: Floats, sample: Screened, doubts: Floats, time_s: float, step_s: float
+    ) -> Floats:
         """A cell that was heard lately is better served by its own count, and is left missing."""
         is_missing, since_s = np.isnan(sample.measured_v), self._missing_since_s
-        if self._clock_s - self._last_filled_s > 1.5 * step_s:  # complete samples came between
+        if time_s - self._last_filled_s > 1.5 * step_s:  # complete samples came between
             since_s[:] = math.nan
-        self._last_filled_s = self._clock_s
-        since_s[:] = np.where(is_missing, np.fmin(since_s, self._clock_s), math.nan)
+        self._last_filled_s = time_s
+        since_s[:] = np.where(is_missing, np.fmin(since_s, time_s), math.nan)
         since_s[is_missing & (doubts > _LOST_DOUBT)] = -math.inf
         usual_v, (mean_v, error_v) = middle(voltages_v), unseen_mean_v(sample)
         if not abs(mean_v - usual_v) < error_v + _ALIKE * usual_v:
             return voltages_v
-        return np.where(self._clock_s - since_s > _COUNTED_FOR_S, usual_v, voltages_v)
+        return np.where(time_s - since_s > _COUNTED_FOR_S, usual_v, voltages_v)

@@ -36,8 +36,8 @@ class Hold:
 
 
 class StringCheck:
-    def __init__(self, physics: Physics, soc: Callable[[], float]) -> None:
-        self._physics, self._soc = physics, soc
+    def __init__(self, physics: Physics, soc: Callable[[], float], give_in: Callable[[], None]) -> None:
+        self._physics, self._soc, self._give_in = physics, soc, give_in
         self._margin_v = _MARGIN * physics.nominal_v
         self._noise_v = self._rate_c = self._before_c = self._unread_s = 0.0
         self.hold: Hold | None = None
@@ -86,7 +86,8 @@ class StringCheck:
         is_first = math.isnan(moved_v)
         if not is_first:
             physics.note_step(rate_c - self._trusted_c, moved_v)
-            self._noise_v += 0.05 * (min(abs(moved_v), self._margin_v) - self._noise_v)
+            size_v = abs(moved_v)
+            self._noise_v += 0.05 * ((size_v if size_v < self._margin_v else self._margin_v) - self._noise_v)
         if is_first or abs(rate_c) > _LOADED_C:
             rest_v = level_v - 2 * physics.v_per_c * rate_c
             floor_v, ceiling_v = (rest_v, level_v) if rest_v < level_v else (level_v, rest_v)
@@ -146,6 +147,7 @@ class StringCheck:
             LONG_PATIENCE_S if is_far_off and self.is_behind_switch(level_v) else PATIENCE_S
         )
         if hold.waited >= 1:
+            self._give_in()
             return True
         may_be_skew = hold.samples <= _SAMPLES_OF_SKEW and not math.isnan(self._trusted_v)
         if may_be_skew and self._is_explained(level_v, step_s, resolution_v):

@@ -12,7 +12,7 @@ from bms_service.safety.wording import MOST_CELLS_NAMED
 _HIGHEST_SETTING = 1.2  # of the cell's own ceiling
 _RECOVERY_S = 10.0
 _LEAST_RESISTANCE_SHARE = 0.5  # of the learnt one: under a large current it is less
-_NEAR = 0.05  # of the limit; further off, the model's bound is the one that matters
+_NEAR = 0.03  # of the limit; further off, the model's bound is the one that matters
 # By direction, as shares of the cell's own limits. Chargers and loads often touch those, and do no harm.
 _WARNING, _ALARM = (0.98, 1.015), (0.85, 1.04)
 _WARN_AFTER_S, _ALARM_AFTER_S = 10.0, 2.0

@@ -144,10 +144,19 @@ def run(request, runs, driver):
 
 def test_the_published_soc_follows_the_truth(run):
     true_pct = run.truth("soc_pct", run.fresh)
-    errors_pct = [state["soc_pct"] for state in run.fresh] - true_pct
     assert true_pct[0] - true_pct[-1] >= DISCHARGED_PCT
-    # The start is unknown and under load, and about 2 % flows uncounted during the outages.
-    assert np.abs(errors_pct[len(errors_pct) // 2 :]).max() < (5 if run.is_faulty else 3)
+    # How close it has come depends on when the daemon started, which its own interval allows for.
+    for state, soc_pct in list(zip(run.fresh, true_pct, strict=True))[len(true_pct) // 2 :]:
+        assert state["soc_low_pct"] < soc_pct < state["soc_high_pct"] < state["soc_low_pct"] + 35
+
+
+def test_the_charge_is_counted_whenever_the_source_is_heard(run):
+    """Outages, and the stalls of a busy machine, are left out on both sides."""
+    voltages_v = [state["voltage_v"] for state in run.fresh if state["voltage_v"]]
+    counted_wh = np.diff([state["discharged_wh"] for state in run.fresh])
+    true_wh = -np.diff(run.truth("soc_pct", run.fresh)) / 100 * CAPACITY_AH * np.mean(voltages_v)
+    heard = counted_wh > 0
+    assert counted_wh[heard].sum() == pytest.approx(true_wh[heard].sum(), rel=0.1)
 
 
 def test_no_wrong_current_or_voltage_is_published(run):

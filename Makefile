@@ -34,6 +34,9 @@ test-oldest: .venv/.dev  ## The daemon and the commands, on the oldest versions 
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/oldest.txt --editable ".[dev]"
 	.venv-oldest/bin/pytest $(or $(ARGS),tests/daemon tests/cli tests/drivers tests/test_pack.py)
 
+fuzz: .venv/.fuzz  ## atheris on every codec and the log reader; ARGS="--seconds 30 jbd" picks
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

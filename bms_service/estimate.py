@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bms_service.cells.curves import Floats
+from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
+from bms_service.learning.condition import Need
 from bms_service.prediction.power import Power
 
 Status = Literal["ok", "degraded", "stale"]
-Flags = NDArray[np.bool_]
 Severity = Literal["info", "warning", "alarm"]
 
 PERCENT_DIGITS = 3
@@ -153,6 +152,12 @@ class Estimate:
     discharged_wh: float = 0.0
     cycles: float = 0.0
     since_full_s: float | None = None
+    capacity_low_ah: float | None = None
+    capacity_high_ah: float | None = None
+    soh_low_pct: float | None = None
+    soh_high_pct: float | None = None
+    learning_pct: float | None = None
+    learning_needs: Need | None = None
 
     findings: list[Finding] = field(default_factory=list)
     cells: CellEstimates

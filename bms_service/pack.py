@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bms_service.bookkeeping.capacity import CapacityReport
 from bms_service.bookkeeping.cell_messages import cell_messages
 from bms_service.bookkeeping.energy import EnergyLeft
 from bms_service.bookkeeping.findings import Findings
@@ -16,13 +17,14 @@ from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.screening import Screen, Temperatures, Voltages
 from bms_service.bookkeeping.sign import SignCheck
 from bms_service.bookkeeping.snapshots import restore_snapshot, take_snapshot
-from bms_service.cells.curves import Floats
+from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.errors import InputError
-from bms_service.estimate import PERCENT_DIGITS, CellEstimates, Estimate, Flags
+from bms_service.estimate import PERCENT_DIGITS, CellEstimates, Estimate
 from bms_service.filters.base import Filter
 from bms_service.filters.string import sum_up
+from bms_service.learning.learner import Learner
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.limits import NO_CAPS, Caps
@@ -54,6 +56,7 @@ class Pack:
         self._memory = Memory(model, self.settings)
         self._bounds = Bounds(self._memory)
         self._guard = Guard(self._memory, rated_a)
+        self._capacity = CapacityReport(self._memory)
         self._sign = SignCheck(model.capacity_ah)
         self._energy = EnergyLeft(model, self.settings.series, self.settings.reserve_soc_pct / 100)
         self._predictor = Predictor(model, self.settings)
@@ -99,7 +102,7 @@ class Pack:
             memory.temperature_c = temperature_c
         trusted = self._guard.review(sample, step_s)
         is_degraded = trusted.doubted is not None
-        self._advance(step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else total_v)
+        memory.step(step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else total_v)
         self._sign.add(current_a, total_v if sample.is_fresh else math.nan)
         report_alarms(memory.findings, board_alarms)
         caps = self._bounds.caps(sample, trusted.current_a, step_s, discharge_allowed_a, charge_allowed_a)
@@ -126,7 +129,7 @@ class Pack:
         """Count a sample's charge, with no correction and no estimate: for a caller that is behind."""
         current_a = self._screen.current(current_a)
         step_s = self._pass_time(time_s, False)
-        self._advance(step_s, self._guard.count(step_s, current_a), self._no_voltages_v, math.nan)
+        self._memory.step(step_s, self._guard.count(step_s, current_a), self._no_voltages_v, math.nan)
 
     def _pass_time(self, time_s: float, interrupted: bool) -> float:
         """The seconds over which the sample's current flowed."""
@@ -135,22 +138,13 @@ class Pack:
             self._guard.pass_unseen(unseen_s)
         return step_s
 
-    def _advance(self, step_s: float, current_a: float, voltages_v: Floats, total_v: float) -> None:
-        """Learn from what the guard let through. `total_v` is NaN unless that is all of the sample."""
-        memory = self._memory
-        memory.history.add(step_s, current_a, total_v / self.settings.series)
-        memory.belief.step(memory.models, step_s, current_a, voltages_v)
-        memory.absence.add(step_s, current_a)
-        memory.totals.add(step_s, current_a, total_v)
-        moved_soc = abs(current_a) * step_s / 3600 / self._model.capacity_ah
-        memory.health.add(moved_soc, memory.belief.cells["ohmic"])
-
     def _estimated(
         self, belief: Filter, measured_v: Floats, doubted: Flags | None, caps: Caps, is_blind: bool
     ) -> dict[str, Any]:
         """The fields of an estimate that follow from the belief."""
         memory, rated_ah = self._memory, self._model.capacity_ah
         soc, low, high, usable, least, offset_c, predicted_v = sum_up(belief.cells)
+        usable, capacity = self._capacity.fields(belief, usable, least, offset_c)
         power = self._predictor.power(belief, memory.models, usable, is_blind, caps)
         totals, health = memory.totals, memory.health
         if not is_blind:
@@ -159,10 +153,8 @@ class Pack:
             "soc_pct": round(100 * soc, PERCENT_DIGITS),
             "soc_low_pct": round(100 * low, PERCENT_DIGITS),
             "soc_high_pct": round(100 * high, PERCENT_DIGITS),
-            "capacity_ah": round(usable * rated_ah, 4),
-            "soh_pct": round(100 * least, 2),
+            **capacity,
             "resistance_soh_pct": health.worst_pct,
-            "current_offset_a": round(offset_c * rated_ah, 4),
             # Rounding to a whole number is several times quicker than to decimals.
             "energy_wh": round(1000 * self._energy.at_wh(soc, usable * rated_ah)) / 1000,
             "charged_wh": round(1000 * totals.charged_wh) / 1000,
@@ -215,6 +207,11 @@ class Pack:
         return self._memory.findings
 
     @property
+    def learner(self) -> Learner | None:
+        """For a caller that gives it a thread, or reports on it. None while learning is off."""
+        return self._memory.learner
+
+    @property
     def sign_contradicted(self) -> bool:
         """Whether the voltage's response says that the current has the wrong sign."""
         return self._sign.contradicted
@@ -225,6 +222,8 @@ class Pack:
         twin.step(0.0, 0.0, [self._model.nominal_voltage_v])
         twin.stale_estimate(1.0)
         twin.cell_messages()
+        if twin.learner:
+            twin.learner.warm_up()
         twin._predictor.warm_up(twin._memory.belief, twin._model.at(ROOM_TEMPERATURE_C))
 
     def snapshot(self) -> dict[str, Any]:
@@ -238,5 +237,7 @@ class Pack:
         """
         restored = self.from_settings(self.settings)
         notes = restore_snapshot(restored._memory, restored._guard, snapshot, away_s)
+        if self.learner and restored.learner:
+            restored.learner.submit, restored.learner.note_drop = self.learner.submit, self.learner.note_drop
         vars(self).update(vars(restored))
         return notes

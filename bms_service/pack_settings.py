@@ -20,6 +20,7 @@ class PackSettings(BaseModel):
     series: int = Field(default=1, ge=1, le=MAX_SERIES)
     capacity_ah: float | None = Field(default=None, ge=1e-4, le=1e6)
     filter: FilterName = "gsf"
+    learn: bool = True
     initial_soc_pct: float | None = Field(default=None, ge=0, le=100)
     initial_soc_sd_pct: float = Field(default=2.5, gt=0, le=100)
     min_cell_voltage_v: float | None = Field(default=None, gt=0)

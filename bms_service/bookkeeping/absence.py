@@ -19,9 +19,13 @@ class Absence:
         share = step_s / (step_s + _MEMORY_S)
         self.mean_square_c += share * ((current_a / self._capacity_ah) ** 2 - self.mean_square_c)
 
-    def effect(self, unseen_s: float, last_current_a: float) -> tuple[float, float]:
-        """How far SOC may have strayed, as a deviation, and the chance that it could now be anything."""
+    def stray(self, unseen_s: float, last_current_a: float) -> float:
+        """The SOC that the recent load would move in this time."""
         rate_c = math.sqrt(max(self.mean_square_c, (last_current_a / self._capacity_ah) ** 2) + _IDLE_C**2)
-        stray = rate_c * unseen_s / 3600
+        return rate_c * unseen_s / 3600
+
+    @staticmethod
+    def effect(stray: float) -> tuple[float, float]:
+        """How far SOC may have strayed, as a deviation, and the chance that it could now be anything."""
         doubt = _MOST_DOUBT * (1 - math.exp(-((stray / 0.3) ** 2)))
         return _WIDEST_STRAY_SD * math.tanh(stray / _WIDEST_STRAY_SD), max(doubt, _LEAST_DOUBT)

@@ -5,12 +5,15 @@ import copy
 from bms_service.bookkeeping.absence import Absence
 from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.health import ResistanceHealth
+from bms_service.bookkeeping.slow_findings import report_study
 from bms_service.bookkeeping.timeline import Timeline
 from bms_service.bookkeeping.totals import Totals
+from bms_service.cells.curves import Floats
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
 from bms_service.filters.registry import filter_class
+from bms_service.learning.learner import Learner
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.load.history import LoadHistory
 
@@ -19,6 +22,9 @@ class Memory:
     def __init__(self, model: CellModel, settings: PackSettings) -> None:
         self.model, self.settings = model, settings
         self.temperature_c = ROOM_TEMPERATURE_C
+        self.learner = (
+            Learner(model, settings.series) if settings.learn and settings.filter == "gsf" else None
+        )
         soc = None if settings.initial_soc_pct is None else settings.initial_soc_pct / 100
         self.belief = filter_class(settings.filter)(
             self.models, settings.series, soc, settings.initial_soc_sd_pct / 100
@@ -26,34 +32,67 @@ class Memory:
         self.timeline = Timeline(settings.stale_after_s)
         self.absence = Absence(model.capacity_ah)
         self.health = ResistanceHealth(settings.series, model.file.generic)
+        # Against a fitted cell, the steps that the filters see tell resistance better than frames do.
+        self._health_is_learnt = model.file.generic and self.learner is not None
         self.history = LoadHistory(model.capacity_ah, model.nominal_voltage_v)
         self.totals = Totals(model.capacity_ah, settings.series * model.nominal_voltage_v)
         self.findings = Findings(settings.series)
-        self._before_gap: tuple[Filter, LoadHistory, Totals] | None = None
+        self._before_gap: tuple[Filter, LoadHistory, Totals, Floats | None] | None = None
 
     @property
     def models(self) -> Records:
         """The model at the last known temperature."""
-        return self.model.at(self.temperature_c)
+        return (self.learner or self).model.at(self.temperature_c)
 
-    def widen(self, belief: Filter, unseen_s: float) -> None:
-        """Allow, in this belief or a copy of it, for time that passed unseen."""
-        soc_sd, doubt = self.absence.effect(unseen_s, float(belief.works["drive"]["current_a"][0]))
-        belief.lose_track(self.models, unseen_s, soc_sd, doubt)
+    def step(self, step_s: float, reading_a: float, voltages_v: Floats, total_v: float) -> None:
+        """Learn from a sample. `total_v` is NaN unless all of its voltages are believed."""
+        learner, belief = self.learner, self.belief
+        current_a = learner.corrected_a(reading_a) if learner else reading_a
+        self.history.add(step_s, current_a, total_v / self.settings.series)
+        belief.step(self.models, step_s, current_a, voltages_v)
+        self.absence.add(step_s, current_a)
+        self.totals.add(step_s, current_a, total_v)
+        if not self._health_is_learnt:
+            ratio = learner.lesson.ratios[0] if learner and learner.lesson else 1.0
+            self.health.add(
+                abs(current_a) * step_s / 3600 / self.model.capacity_ah, belief.cells["ohmic"], ratio
+            )
+        if learner and (study := learner.add(belief, step_s, reading_a, self.temperature_c, voltages_v)):
+            report_study(self.findings, study, self.model.capacity_ah)
+            self.take_learnt_health()
+
+    def take_learnt_health(self) -> None:
+        if self._health_is_learnt and self.learner and self.learner.condition:
+            self.health.show(self.learner.condition.resistance_soh_pct)
+
+    def _stray(self, unseen_s: float) -> float:
+        return self.absence.stray(unseen_s, float(self.belief.works["drive"]["current_a"][0]))
+
+    def widen(self, belief: Filter, unseen_s: float, rested: float = 0.0) -> None:
+        """Allow, in this belief or a copy of it, for time that passed unseen, at rest with this chance."""
+        belief.lose_track(self.models, unseen_s, *self.absence.effect(self._stray(unseen_s)), rested)
 
     def pass_time(self, time_s: float, interrupted: bool) -> tuple[float, float]:
         """As `Timeline.advance`. A gap is allowed for, and taken back if its time proves a stray one."""
         step_s, unseen_s = self.timeline.advance(time_s, interrupted)
         if self._before_gap and self.timeline.last_was_stray:
-            self.belief, self.history, self.totals = self._before_gap
+            self.belief, self.history, self.totals, track = self._before_gap
+            if self.learner and track is not None:
+                self.learner.recorder.go_back_to(track)
         self._before_gap = None
         if unseen_s:
-            self._before_gap = copy.deepcopy((self.belief, self.history, self.totals))
+            track = self.learner.recorder.copy_of_now() if self.learner else None
+            self._before_gap = copy.deepcopy((self.belief, self.history, self.totals, track))
             self.pass_unseen(unseen_s)
         self.findings.advance(step_s)
         return step_s, unseen_s
 
     def pass_unseen(self, unseen_s: float) -> None:
-        self.widen(self.belief, unseen_s)
+        learner = self.learner
+        if learner:
+            learner.pass_unseen(unseen_s, self._stray(unseen_s))
+        self.widen(
+            self.belief, unseen_s, 1 - learner.knowledge.used_share if learner and learner.lesson else 0.0
+        )
         self.history.add(unseen_s, float("nan"))
         self.totals.add(unseen_s, 0.0)

@@ -21,8 +21,20 @@ _ENTRIES = {
     "polarisation": state.POLARISATION,
 }
 _ORDER = sorted(_ENTRIES, key=_ENTRIES.__getitem__)
-_CELL_FIELDS = ("count", "doubt", "corrections", "strain", "error_v", "polarisation_v", "voltage_v")
-_DRIVE_FIELDS = ("current_a", "branch_a", "branch_memory", "net_a", "quiet_s", "zero_s")
+_CELL_FIELDS = (
+    "count",
+    "doubt",
+    "corrections",
+    "strain",
+    "error_v",
+    "polarisation_v",
+    "voltage_v",
+    "bias_v",
+    "easing_soc",
+    "at_end_s",
+)
+_DRIVE_FIELDS = ("current_a", "branch_a", "branch_memory", "net_a", "quiet_s", "zero_s", "saturated")
+_SINCE_VERSION_2 = ("bias_v", "easing_soc", "at_end_s", "saturated")
 _ROWS, _COLUMNS = np.tril_indices(STATES)
 
 
@@ -49,9 +61,15 @@ def finite(values: Any, shape: tuple[int, ...]) -> Any:
     return array
 
 
+def _held(names: tuple[str, ...], saved: dict[str, Any]) -> list[str]:
+    return [name for name in names if name in saved or name not in _SINCE_VERSION_2]
+
+
 def load_belief(belief: Filter, saved: dict[str, Any]) -> None:
     """Fill a new filter. Raises ValueError, KeyError or TypeError if `saved` is damaged."""
-    cells = {name: finite(saved["cells"][name], belief.cells.shape) for name in _CELL_FIELDS}
+    cells = {
+        name: finite(saved["cells"][name], belief.cells.shape) for name in _held(_CELL_FIELDS, saved["cells"])
+    }
     counts = cells["count"].astype(int)
     total = int(counts.sum())
     if (
@@ -80,5 +98,5 @@ def load_belief(belief: Filter, saved: dict[str, Any]) -> None:
     for name, values in cells.items():
         belief.cells[name] = values
     drive = belief.works["drive"]
-    for name in _DRIVE_FIELDS:
+    for name in _held(_DRIVE_FIELDS, saved["drive"]):
         drive[name] = finite(saved["drive"][name], drive[name].shape[1:])

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bms_service.bookkeeping.freshness import Freshness
-from bms_service.cells.curves import Floats
+from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
 from bms_service.errors import SampleError
-from bms_service.estimate import Flags
 from bms_service.filters.compiled import kernel
 
 Voltages = Sequence[float | None] | Floats

@@ -6,8 +6,9 @@ from bms_service.bookkeeping.absence import UNKNOWN_ABSENCE_S
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.saved_belief import finite, load_belief, save_belief
 from bms_service.errors import InputError
+from bms_service.learning.saving import load_learner, save_learner
 
-_VERSION = 1
+_VERSION = 2
 
 
 class SavedGuard(Protocol):
@@ -36,6 +37,7 @@ def take_snapshot(memory: Memory, guard: SavedGuard) -> dict[str, Any]:
         "totals": memory.totals.snapshot(),
         "findings": memory.findings.snapshot(),
         "guard": guard.snapshot(),
+        "learner": memory.learner and save_learner(memory.learner),
     }
 
 
@@ -53,6 +55,17 @@ def restore_snapshot(
         raise InputError(f"the saved state of the pack is damaged: {error!r}") from None
 
 
+def _change_since(saved: dict[str, Any], memory: Memory) -> str | None:
+    """Why what was learnt of the battery no longer holds."""
+    if saved["version"] == 1:
+        return "the saved state is of an earlier release, whose health could drift"
+    if saved["model"] != memory.model.fingerprint or saved["capacity_ah"] != memory.model.capacity_ah:
+        return "the cell's model or capacity changed"
+    if saved["learner"] and saved["learner"]["lesson"] and not memory.learner:
+        return "learning is now off"
+    return None
+
+
 def _fill(memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: float) -> list[str]:
     model, series = memory.model, memory.settings.series
     memory.temperature_c = float(finite(saved["temperature_c"], ()))
@@ -65,15 +78,18 @@ def _fill(memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: floa
 
     notes = []
     load_belief(memory.belief, saved["belief"])
-    if saved["model"] != model.fingerprint or saved["capacity_ah"] != model.capacity_ah:
+    if change := _change_since(saved, memory):
         memory.belief.keep_soc_alone(memory.models)
-        notes.append("the cell's model or capacity changed; SOC is kept, and health is learnt again")
+        notes.append(f"{change}; SOC is kept, and health is learnt again")
     else:
         health, when_new = memory.health, saved["health"]["when_new"]
         health.moved_soc = float(finite(saved["health"]["moved_soc"], ()))
         health.average = finite(saved["health"]["average"], (series,))
         health.when_new = None if when_new is None else finite(when_new, (series,))
         health.refresh()
+        if memory.learner and saved["learner"]:
+            load_learner(memory.learner, saved["learner"])
+            memory.take_learnt_health()
     for name, key in (("last_s", "time_s"), ("usual_step_s", "usual_step_s")):
         setattr(memory.timeline, name, None if saved[key] is None else float(finite(saved[key], ())))
     if "load" in saved:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from bms_service.cells.schema import Curve, FiveParameters
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 _FORMULA_SOC = np.linspace(0.0, 1.0, 1001)
 _FORMULA_KNOTS = 28

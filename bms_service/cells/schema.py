@@ -14,12 +14,12 @@ from pydantic import (
     model_validator,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_KNOTS = 64
 MAX_CURRENT_SETS = 8
 MAX_BRANCHES = 4
 
-Chemistry = Literal["lfp", "nmc", "nca", "nimh", "other"]
+Chemistry = Literal["lfp", "nmc", "nca", "lco", "sodium-ion", "lead-acid", "nimh", "other"]
 
 
 def _rising(values: list[float]) -> list[float]:
@@ -89,10 +89,12 @@ class SeriesResistance(Section):
 class Branch(Section):
     time_constant_s: PositiveFloat
     lag_s: NonNegativeFloat | list[NonNegativeFloat] = 0.0
+    saturating_v: NonNegativeFloat | list[NonNegativeFloat] | None = None
     ohm: Table
 
 
 class Resistance(Section):
+    saturation_a: PositiveFloat | None = None
     soc_pct: Axis | None = None
     series: list[SeriesResistance] = Field(min_length=1, max_length=MAX_CURRENT_SETS)
     branch: list[Branch] = Field(default=[], max_length=MAX_BRANCHES)
@@ -106,12 +108,14 @@ class Noise(Section):
     resistance_sd_pct: NonNegativeFloat = 40.0
     polarisation_sd_pct: NonNegativeFloat = 40.0
     scatter_pct: NonNegativeFloat = 30.0
+    stretch_sd_pct: NonNegativeFloat | None = None
     soc_pct: Axis | None = None
     voltage_sd_v: Table | None = None
+    curve_sd_v: Table | None = None
 
 
 class CellFile(Section):
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     name: str
     chemistry: Chemistry = "other"
     origin: str = ""
@@ -119,6 +123,7 @@ class CellFile(Section):
     capacity_ah: PositiveFloat | None = None
     energy_j: PositiveFloat | None = None
     charge_efficiency: float = Field(default=1.0, gt=0.5, le=1.0)
+    small_cell_stretch: float | None = Field(default=None, ge=1.0, le=1.5)
     temperatures_c: Axis = [25.0]
     limits: Limits
     ocv: Curve
@@ -136,12 +141,16 @@ class CellFile(Section):
                 self._check(f"{name}.voltage_v", curve.voltage_v, curve.soc_pct)
         self._check("hysteresis.voltage_v", self.hysteresis.voltage_v, self.hysteresis.soc_pct)
         self._check("noise.voltage_sd_v", self.noise.voltage_sd_v, self.noise.soc_pct)
+        self._check("noise.curve_sd_v", self.noise.curve_sd_v, self.noise.soc_pct)
         for series in self.resistance.series:
             self._check("resistance.series.ohm", series.ohm, self.resistance.soc_pct)
         for branch in self.resistance.branch:
             self._check("resistance.branch.ohm", branch.ohm, self.resistance.soc_pct)
-            if isinstance(branch.lag_s, list) and len(branch.lag_s) != len(self.temperatures_c):
-                raise ValueError("resistance.branch.lag_s needs one value for each of temperatures_c")
+            for name, values in (("lag_s", branch.lag_s), ("saturating_v", branch.saturating_v)):
+                if isinstance(values, list) and len(values) != len(self.temperatures_c):
+                    raise ValueError(f"resistance.branch.{name} needs one value for each of temperatures_c")
+            if branch.saturating_v and not self.resistance.saturation_a:
+                raise ValueError("resistance.branch.saturating_v needs resistance.saturation_a")
         return self
 
     def _check(self, name: str, table: Table | None, soc_pct: list[float] | None) -> None:

@@ -20,6 +20,7 @@ from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.forecaster import ForecastThread
 from bms_service.daemon.serving.intake import Intake
 from bms_service.daemon.serving.pipeline import Pipeline
+from bms_service.daemon.serving.studies import StudyThread
 from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.startup.checks import check_files
 from bms_service.daemon.startup.compilation import warm_packs
@@ -64,7 +65,9 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
             Pipeline(views[name], pack, broker, PackMetrics(metrics, name), forecast_thread)
             for name, pack in packs.items()
         ]
+        studies = stack.enter_context(contextlib.closing(StudyThread()))
         for pipeline in pipelines:
+            studies.take_on(pipeline)
             storage.take_on(pipeline, discard_state=discard_state)
         storage.chronicle.restore()
         gc.freeze()  # a full collection of the compiler's objects would take most of a budget

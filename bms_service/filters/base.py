@@ -36,6 +36,7 @@ def begin_step(work: Record, model: Record, step_s: float, current_a: float) -> 
     weigh_freshness(work, model, step_s)
     lag_sd = work.tuning.lag_error_share * model.polarisation_sd * work.terminal.lag_soc
     work.terminal.soc_sd = math.sqrt(model.soc_sd**2 + lag_sd**2)
+    work.terminal.stretch_sd = model.stretch_sd
 
 
 @kernel
@@ -63,19 +64,27 @@ def _lose_track(
     unseen_s: float,
     sd: float,
     doubt: float,
+    rested: float,
 ) -> None:
     model, work = models[0], works[0]
     for k in range(model.branches):
         decay = math.exp(-unseen_s / model.time_constant_s[k])
         work.drive.branch_a[k] *= decay
+        work.drive.saturated[k] *= decay
         work.drive.branch_memory[k] = 1 - decay * (1 - work.drive.branch_memory[k])
     work.drive.net_a *= math.exp(-unseen_s / NET_CURRENT_TIME_S)
     lay_out_terminal(work.terminal, model, work.drive)
     for index in range(len(cells)):
         cell = cells[index]
+        if rested > 0:
+            share = (1 - rested) * (1 - doubt) / (1 - (1 - rested) * doubt)
+            cell.count = priors.add_rival(components[index], cell.count, share, work)
         for slot in range(cell.count):
-            priors.stray(components[index, slot], model, work, unseen_s, sd, doubt)
-        cell.doubt = 1 - (1 - cell.doubt) * (1 - doubt)
+            if rested > 0 and slot < cell.count - 1:
+                priors.rest(components[index, slot], model, work, unseen_s)
+            else:
+                priors.stray(components[index, slot], model, work, unseen_s, sd, doubt)
+        cell.doubt = 1 - (1 - cell.doubt) * (1 - (1 - rested) * doubt)
         cell.predicted_v = math.nan
         summarise(cell, components[index], model, work)
 
@@ -110,13 +119,19 @@ class Filter(ABC):
     def step(self, models: Records, step_s: float, current_a: float, voltages_v: Floats) -> None:
         """Count the charge, correct each cell whose voltage is not NaN, and bring `cells` up to date."""
 
-    def lose_track(self, models: Records, unseen_s: float, soc_sd: float, doubt: float) -> None:
-        """Time passed unseen: SOC strayed by `soc_sd` or, with chance `doubt`, could now be anything."""
-        _lose_track(self.cells, self.components, models, self.works, float(unseen_s), soc_sd, doubt)
+    def lose_track(
+        self, models: Records, unseen_s: float, soc_sd: float, doubt: float, rested: float = 0.0
+    ) -> None:
+        """Time passed unseen. With chance `rested` nothing moved, which only a mixture can keep in mind.
+
+        Otherwise SOC strayed by `soc_sd` or, with chance `doubt`, could now be anything.
+        """
+        _lose_track(self.cells, self.components, models, self.works, float(unseen_s), soc_sd, doubt, rested)
 
     def keep_soc_alone(self, models: Records) -> None:
         """Forget what was learnt against another model."""
         _keep_soc_alone(self.cells, self.components, models, self.works)
+        self.cells["bias_v"] = 0.0
 
     def copy_of_cells(self) -> Records:
         return np.frombuffer(self.cells.tobytes(), CELL)  # numpy copies records field by field, slowly

@@ -7,6 +7,7 @@ from bms_service.filters.compiled import Record, inlined, kernel, unsigned
 
 NET_CURRENT_TIME_S = 120.0
 _QUIET_SPAN_SOC = 0.002
+_UNSEEN_C = 0.4
 _LONGEST_QUIET_S = 86_400.0
 _LONGEST_ZERO_S = 7 * 86_400.0
 
@@ -70,10 +71,20 @@ def blend_currents(model: Record, current_a: float, shares: Floats) -> None:
         shares[j] /= total
 
 
+@inlined
+def saturating_ohm(model: Record, branch: int) -> float:
+    """The saturating term as a resistance, at a current typical of use that nobody saw."""
+    current_a = _UNSEEN_C * model.capacity_as / 3600
+    ohm: float = model.saturating_v[branch] * math.asinh(current_a / model.saturation_a) / current_a
+    return ohm
+
+
 @kernel
 def advance_drive(drive: Record, model: Record, step_s: float, current_a: float) -> None:
+    saturated = math.asinh(current_a / model.saturation_a)
     for k in range(model.branches):
         decay = math.exp(-step_s / model.time_constant_s[k])
+        drive.saturated[k] = _flushed(saturated + decay * (drive.saturated[k] - saturated))
         drive.branch_a[k] = _flushed(current_a + decay * (drive.branch_a[k] - current_a))
         drive.branch_memory[k] = _flushed(decay * drive.branch_memory[k])
     drive.net_a = _flushed(current_a + math.exp(-step_s / NET_CURRENT_TIME_S) * (drive.net_a - current_a))
@@ -104,6 +115,8 @@ def lay_out_terminal(terminal: Record, model: Record, drive: Record) -> None:
         branch_a, memory = drive.branch_a[k], drive.branch_memory[k]
         terminal.lag_soc += model.lag_s[k] * branch_a / model.capacity_as
         terminal.history_lag_s += model.lag_s[k] * memory
+        saturated_v = drive.saturated[k] * model.saturating_v[k]
+        extra_ohm = saturating_ohm(model, k) if memory > 0 else 0.0
         for knot in range(model.knots):
-            terminal.polarisation_v[knot] += branch_a * model.branch_ohm[k, knot]
-            terminal.history_ohm[knot] += memory * model.branch_ohm[k, knot]
+            terminal.polarisation_v[knot] += branch_a * model.branch_ohm[k, knot] + saturated_v
+            terminal.history_ohm[knot] += memory * (model.branch_ohm[k, knot] + extra_ohm)

@@ -21,6 +21,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Arithmetic may be fused and reordered, but NaN still means "no reading".
 _FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
+_KERNEL_SOURCES = (
+    "cells/*.py",
+    "filters/**/*.py",
+    "prediction/**/*.py",
+    "learning/chain.py",
+    "learning/frames.py",
+    "learning/recorder.py",
+)
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -39,8 +47,8 @@ def cache_folder() -> Path | None:
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    for name in ("cells", "filters", "prediction"):
-        for source in sorted((package / name).rglob("*.py")):
+    for pattern in _KERNEL_SOURCES:
+        for source in sorted(package.glob(pattern)):
             digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / f"kernels-{digest.hexdigest()[:12]}"

@@ -6,6 +6,7 @@ from bms_service.cells.curves import Floats
 from bms_service.filters import priors
 from bms_service.filters.base import Filter, begin_step
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.ends import meet_ends
 from bms_service.filters.motion import charge_weight, predict
 from bms_service.filters.observation import condition, observe, symmetrise, white_variance
 from bms_service.filters.pieces import (
@@ -25,6 +26,7 @@ _TIDY_EVERY = 32  # steps between searches for components that have grown alike
 _LEAST_BEND_V = 1e-4
 _LEAST_CHILD_SHARE = 0.02
 _PLAIN_MISFIT = 4.0  # past this the posterior leaves the bulk, where the curve was found straight
+_LEAST_LEARNT_RIVAL = 0.025
 _STRAIN_SAMPLES = 30.0
 _DOUBT_WHEN_STRAINED = 0.1
 
@@ -88,13 +90,14 @@ def correct(
 
     if not in_doubt:
         cell.strain += (strain - cell.strain) / _STRAIN_SAMPLES
-    cell.predicted_v = math.nan if cell.doubt == 1 else predicted_v
+    cell.predicted_v = math.nan if cell.doubt == 1 else predicted_v + cell.bias_v
     cell.error_v, cell.polarisation_v = error_v, polarisation_v
     most_evidence = math.inf if in_doubt else tuning.evidence_per_look * max(work.terminal.freshness, 1.0)
     # A long shot could win later on a quirk of the model, so it is dropped, unless it rivals a told SOC.
-    return normalise(
-        mixture, count, work, most_evidence, tuning.least_weight * (1.0 if cell.doubt == 1 else 0.01)
-    )
+    least_weight = tuning.least_weight * (1.0 if cell.doubt == 1 else 0.01)
+    if in_doubt and model.is_learnt:  # the learner looks at the gap again, with hindsight
+        least_weight = _LEAST_LEARNT_RIVAL
+    return normalise(mixture, count, work, most_evidence, least_weight)
 
 
 @inlined
@@ -154,6 +157,8 @@ def _step(
         measured = not math.isnan(voltage_v)
         if measured:
             cell.voltage_v = voltage_v
+        voltage_v -= cell.bias_v
+        cell.easing_soc = cell.easing_soc * work.motion.easing_decay if abs(cell.easing_soc) > 1e-6 else 0.0
         for slot in range(cell.count):
             predict(mixture[slot], work.motion, charge_weight(cell, model))
 
@@ -164,6 +169,8 @@ def _step(
         elif cell.doubt > 0:
             _settle_doubt(cell, mixture, pool, slices, model, work, voltage_v)
         else:
+            if cell.at_end_s > 0 or not model.bottom_knee_v < voltage_v < model.top_knee_v:
+                meet_ends(cell, mixture, model, work, voltage_v)
             cell.count = correct(mixture, cell.count, cell, slices, model, work, voltage_v)
             cell.corrections += 1
             if cell.corrections % _TIDY_EVERY == 0:

@@ -22,6 +22,7 @@ _DAY_S = 86_400.0
 _ANOTHER_MAKE_SOC_SD = 0.02
 _KNEE_SOC = 0.95
 _RELAXING_S = 100.0
+_EASING_S = 600.0
 _WIDEST_DEAD_BAND_C = 0.002
 _ROUNDING_GUARD = 1e-16  # keeps a covariance positive when an entry is known exactly
 
@@ -47,15 +48,16 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     for entry in range(STATES):
         motion.decay[entry], motion.input[entry], motion.noise[entry] = 1.0, 0.0, 0.0
 
-    motion.noise[SOC] = (
+    motion.counting_var = (
         tuning.counting_sd_per_root_cycle**2 * abs(motion.charge_soc)
         + tuning.unseen_sd_per_root_day**2 * days
     )
     # Many boards read zero under some tenths of an ampere, and a steady unseen load grows with time.
     unseen_c = min(tuning.dead_band_sd_a * 3600 / model.capacity_as, _WIDEST_DEAD_BAND_C)
-    motion.noise[SOC] += 2 * unseen_c**2 * motion.hours * max(drive.zero_s - step_s / 2, 0.0) / 3600
+    unseen_var = 2 * unseen_c**2 * motion.hours * max(drive.zero_s - step_s / 2, 0.0) / 3600
+    motion.noise[SOC] = model.counting_ratio * motion.counting_var + unseen_var
     motion.noise[OFFSET] = tuning.offset_walk_c_per_root_day**2 * days
-    if model.capacity_sd > 0:
+    if model.capacity_sd > 0 and not model.is_learnt:
         motion.noise[CHARGE_GAIN] = tuning.capacity_walk_per_root_cycle**2 * (moved + aged)
     if model.resistance_sd > 0:
         motion.noise[OHMIC] = tuning.resistance_walk_per_root_cycle**2 * (moved + aged)
@@ -65,10 +67,12 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     # The two branches are better known than the way from one to the other.
     crossing_sd = tuning.crossing_error_share * model.polarisation_sd
     motion.knee_decay = math.exp(-abs(motion.charge_soc) / tuning.knee_span)
-    motion.hysteresis_balance = balance
+    motion.easing_decay = math.exp(-step_s / _EASING_S)
+    motion.hysteresis_balance, motion.hysteresis_decay = balance, motion.decay[HYSTERESIS]
     motion.crossing_noise = crossing_sd**2 * (1 - motion.decay[HYSTERESIS] ** 2)
     _relax(motion, POLARISATION, moved / tuning.polarisation_span + aged, 1.0, model.polarisation_sd)
-    lasting = 1 + (model.soc_sd / _ANOTHER_MAKE_SOC_SD) ** 2  # a large error is a make's own, and stays
+    # A large error is a make's own, and stays.
+    lasting = 1 + (model.soc_sd**2 + model.stretch_sd**2) / _ANOTHER_MAKE_SOC_SD**2
     _relax(motion, SOC_ERROR, moved / (lasting * tuning.soc_error_span) + aged, 0.0, 1.0)
     # A resting cell relaxes in log time, and never quite as modelled. That drift is no current.
     relaxed = tuning.relaxation_spans_per_fold * step_s * drive.quiet_s / (drive.quiet_s + _RELAXING_S) ** 2

@@ -7,6 +7,7 @@ numbers, the position and the linear part, and an update is of rank two however 
 import math
 from typing import NamedTuple
 
+from bms_service.cells.stretch import FIRST_FIXED_SOC
 from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
 from bms_service.filters.compiled import Record, inlined, kernel
 from bms_service.filters.state import (
@@ -25,6 +26,7 @@ from bms_service.filters.state import (
 from bms_service.filters.vectors import assign_sum
 
 _LONGEST_LOOK = 100.0
+_UNSTRETCH_RATE = 5.0
 _STEP_SKEW = 0.1  # voltage and current are seldom read at quite the same moment
 
 
@@ -69,10 +71,10 @@ def knot_voltage_v(component: Record, model: Record, work: Record, knot: int) ->
 def soc_error_size(component: Record, work: Record) -> float:
     """It shrinks towards full, where the top of the curve is what 100 % means."""
     tuning, depth = work.tuning, clip(1 - component.mean[SOC], 0.0, 1.0)
-    size: float = work.terminal.soc_sd * min(
-        tuning.soc_error_at_full + tuning.soc_error_by_depth * depth, 1.0
-    )
-    return size
+    size = work.terminal.soc_sd * min(tuning.soc_error_at_full + tuning.soc_error_by_depth * depth, 1.0)
+    # An unknown stretch moves each feature by its distance from empty, and leaves the top knee alone.
+    size += work.terminal.stretch_sd * clip(_UNSTRETCH_RATE * (depth - 1 + FIRST_FIXED_SOC), 0.0, 1 - depth)
+    return float(size)
 
 
 @inlined

@@ -4,13 +4,14 @@ import math
 
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.motion import fade
-from bms_service.filters.reduction import merge
+from bms_service.filters.reduction import merge, reduce
 from bms_service.filters.state import (
     CHARGE_GAIN,
     CURVE_ERROR,
     HISTORY,
     HYSTERESIS,
     LOCAL_ERROR,
+    MAX_COMPONENTS,
     OFFSET,
     OHMIC,
     POLARISATION,
@@ -49,12 +50,12 @@ def forget_errors(component: Record) -> None:
 def unlearn(component: Record, model: Record, work: Record) -> None:
     """Take back what a belief bent to fit the voltage, if it should turn out to have been wrong."""
     forget_errors(component)
-    forget(component, OFFSET, 0.0, 0.5 * work.tuning.offset_sd_c)
     forget(component, POLARISATION, 1.0, model.polarisation_sd)
-    component.covariance[CHARGE_GAIN, CHARGE_GAIN] += (
-        0.5 * (component.mean[CHARGE_GAIN] - 1)
-    ) ** 2 + model.capacity_sd**2
     component.covariance[OHMIC, OHMIC] += model.resistance_sd**2
+    if not model.is_learnt:
+        forget(component, OFFSET, 0.0, 0.5 * work.tuning.offset_sd_c)
+        bent = 0.5 * (component.mean[CHARGE_GAIN] - 1)
+        component.covariance[CHARGE_GAIN, CHARGE_GAIN] += bent**2 + model.capacity_sd**2
 
 
 @kernel
@@ -69,11 +70,32 @@ def stray(
 ) -> None:
     """Charge of about `soc_sd` may have moved unseen, and taken the hysteresis with it."""
     component.covariance[SOC, SOC] += soc_sd**2
-    if model.capacity_sd > 0:  # whole cycles may have gone by, and worn the cell
+    if model.capacity_sd > 0 and not model.is_learnt:  # whole cycles may have gone by, and worn the cell
         component.covariance[CHARGE_GAIN, CHARGE_GAIN] += (doubt * _UNSEEN_WEAR_SD) ** 2
     kept = math.exp(-soc_sd / model.hysteresis_span - unseen_s * model.hysteresis_fade_per_s)
     fade(component, HYSTERESIS, kept, work.tuning.start_hysteresis_sd)
     forget(component, HISTORY, 0.0, work.tuning.history_sd_c)
+
+
+@kernel
+def rest(component: Record, model: Record, work: Record, unseen_s: float) -> None:
+    component.covariance[SOC, SOC] += work.tuning.unseen_sd_per_root_day**2 * unseen_s / 86_400
+    fade(component, HYSTERESIS, math.exp(-unseen_s * model.hysteresis_fade_per_s), work.tuning.hysteresis_sd)
+    forget(component, HISTORY, 0.0, _RESTED_SD_C)
+
+
+@kernel
+def add_rival(mixture: Records, count: int, share: float, work: Record) -> int:
+    """Append the whole mixture as one component, with this share of the weight."""
+    if count == MAX_COMPONENTS:
+        count = reduce(mixture, count, MAX_COMPONENTS - 1, work)
+    mixture[count] = mixture[0]
+    for index in range(1, count):
+        merge(mixture[count], mixture[index])
+    for index in range(count):
+        mixture[index].weight *= 1 - share
+    mixture[count].weight = share
+    return count + 1
 
 
 @kernel

@@ -88,6 +88,9 @@ CELL = np.dtype(
         ("strain", "f8"),  # how badly the voltage has fitted of late
         ("voltage_v", "f8"),  # the last one measured
         ("predicted_v", "f8"),
+        ("at_end_s", "f8"),  # for how long the voltage has been on a knee
+        ("bias_v", "f8"),  # of this cell's channel, against the others'
+        ("easing_soc", "f8"),  # what is left of the step that a new model would have made in the report
         ("error_v", "f8"),  # the model's deviation, and
         ("polarisation_v", "f8"),  # the branches' voltage, over the mixture at the last correction
         ("soc", "f8"),
@@ -107,6 +110,7 @@ DRIVE = np.dtype(
         ("current_a", "f8"),
         ("current_step_a", "f8"),
         ("branch_a", "f8", MAX_BRANCHES),  # the current through each branch's resistor
+        ("saturated", "f8", MAX_BRANCHES),  # asinh(I / saturation_a), delayed as that current is
         ("branch_memory", "f8", MAX_BRANCHES),  # how much of the time before the first sample is left in it
         ("net_a", "f8"),  # the current with brief reversals smoothed away
         ("quiet_s", "f8"),
@@ -125,6 +129,7 @@ TERMINAL = np.dtype(
         ("lag_soc", "f8"),
         ("history_lag_s", "f8"),
         ("soc_sd", "f8"),  # the size of SOC_ERROR, which grows with the lag
+        ("stretch_sd", "f8"),
         ("freshness", "f8"),  # how many independent looks at the cell this sample is worth
     ],
     align=True,
@@ -136,6 +141,9 @@ MOTION = np.dtype(
         ("charge_soc", "f8"),
         ("hours", "f8"),
         ("knee_decay", "f8"),
+        ("easing_decay", "f8"),
+        ("counting_var", "f8"),  # of a usual sensor
+        ("hysteresis_decay", "f8"),
         ("hysteresis_balance", "f8"),
         ("crossing_noise", "f8"),
         ("decay", "f8", STATES),

@@ -12,15 +12,20 @@ _CLOSE_ENOUGH_SOC = 1e-4  # a Newton step this small leaves an error far smaller
 
 
 @kernel
-def soc_quantile(components: Records, count: int, doubt: float, share: float, guess: float) -> float:
-    """Within 0 to 1, by Newton's method held inside a bracket. `doubt` is spread evenly over that range."""
+def soc_quantile(
+    components: Records, count: int, doubt: float, share: float, guess: float, map_var: float
+) -> float:
+    """Within 0 to 1, by Newton's method held inside a bracket.
+
+    `doubt` is spread evenly over that range, and `map_var` widens every component.
+    """
     low, high = -2 * _CLOSE_ENOUGH_SOC, 1 + 2 * _CLOSE_ENOUGH_SOC
     soc = clip(guess, 0.0, 1.0)
     for _ in range(60):
         excess, slope = doubt * soc - share, doubt
         for index in range(count):
             component = components[index]
-            per_sd = 1 / math.sqrt(component.covariance[SOC, SOC])
+            per_sd = 1 / math.sqrt(component.covariance[SOC, SOC] + map_var)
             below, density = cumulative_and_density((soc - component.mean[SOC]) * per_sd)
             excess += (1 - doubt) * component.weight * below
             slope += (1 - doubt) * component.weight * density * per_sd
@@ -45,17 +50,17 @@ def summarise(cell: Record, components: Records, model: Record, work: Record) ->
         cell.ohmic += weight * mean[OHMIC]
     if cell.doubt == 1:
         soc = 0.5
-    moved = clip(soc, 0.0, 1.0) - cell.soc
-    cell.soc = clip(soc, 0.0, 1.0)
-    if cell.count == 1 and cell.doubt == 0:
-        half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC])
-        low, high = soc - half_width, soc + half_width
-    else:
-        low = soc_quantile(components, cell.count, cell.doubt, _TAIL, cell.soc_low + moved)
-        high = soc_quantile(components, cell.count, cell.doubt, 1 - _TAIL, cell.soc_high + moved)
-    # A light, distant component can pull the mean past a quantile.
-    cell.soc_low, cell.soc_high = clip(low, 0.0, cell.soc), clip(high, cell.soc, 1.0)
-
+    moved = clip(soc + cell.easing_soc, 0.0, 1.0) - cell.soc
+    cell.soc = clip(soc + cell.easing_soc, 0.0, 1.0)
     piece = find_piece(model, cell.soc)
     share = clip(share_of_piece(model, piece, cell.soc), 0.0, 1.0)
+    map_var = between(model.map_sd, piece, share) ** 2
+    if cell.count == 1 and cell.doubt == 0:
+        half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC] + map_var)
+        low, high = soc - half_width, soc + half_width
+    else:
+        low = soc_quantile(components, cell.count, cell.doubt, _TAIL, cell.soc_low + moved, map_var)
+        high = soc_quantile(components, cell.count, cell.doubt, 1 - _TAIL, cell.soc_high + moved, map_var)
+    # A light, distant component can pull the mean past a quantile.
+    cell.soc_low, cell.soc_high = clip(low, 0.0, cell.soc), clip(high, cell.soc, 1.0)
     cell.resistance_ohm = cell.ohmic * between(work.terminal.series_ohm, piece, share)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bms_service.cells.schema import MAX_KNOTS
-from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
+from bms_service.filters.circuit import between, clip, find_piece, saturating_ohm, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import Z_975
 from bms_service.filters.observation import soc_error_size
@@ -36,6 +36,7 @@ HORIZON = np.dtype(
         ("lag_soc_per_a", "f8"),
         ("lag_soc", "f8"),
         ("history_lag_soc", "f8"),
+        ("saturating_v", "f8"),  # how much of the saturating term has come into play
         ("reserve_soc", "f8"),  # of the rated capacity
         ("left_v", "f8", MAX_KNOTS),  # what is left by then of the present polarisation
         ("history_v", "f8", MAX_KNOTS),
@@ -72,7 +73,7 @@ OUTLOOK = np.dtype(
 def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: float) -> None:
     horizon.current_a = drive.current_a
     horizon.charge_soc_per_a = horizon_s / model.capacity_as
-    horizon.lag_soc_per_a = horizon.lag_soc = horizon.history_lag_soc = 0.0
+    horizon.lag_soc_per_a = horizon.lag_soc = horizon.history_lag_soc = horizon.saturating_v = 0.0
     for knot in range(model.knots):
         horizon.left_v[knot] = horizon.history_v[knot] = horizon.branch_ohm[knot] = 0.0
     for k in range(model.branches):
@@ -85,9 +86,11 @@ def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: fl
         horizon.lag_soc_per_a += lag_soc_per_a * (1 - decay)
         horizon.lag_soc += lag_soc_per_a * left_a
         horizon.history_lag_soc += lag_soc_per_a * history_a
+        horizon.saturating_v += (1 - decay) * model.saturating_v[k]
+        saturated_v, extra_ohm = decay * drive.saturated[k] * model.saturating_v[k], saturating_ohm(model, k)
         for knot in range(model.knots):
-            horizon.left_v[knot] += left_a * model.branch_ohm[k, knot]
-            horizon.history_v[knot] += history_a * model.branch_ohm[k, knot]
+            horizon.left_v[knot] += left_a * model.branch_ohm[k, knot] + saturated_v
+            horizon.history_v[knot] += history_a * (model.branch_ohm[k, knot] + extra_ohm)
             horizon.branch_ohm[knot] += (1 - decay) * model.branch_ohm[k, knot]
 
 
@@ -121,9 +124,10 @@ def look_ahead(
         tuning.local_error_share * error_v,
         tuning.curve_error_share * error_v,
     )
-    outlook.error_v = by_voltage[2] * _mean(mixture, count, LOCAL_ERROR)
+    outlook.error_v = cell.bias_v + by_voltage[2] * _mean(mixture, count, LOCAL_ERROR)
     outlook.error_v += by_voltage[3] * _mean(mixture, count, CURVE_ERROR)
-    linear_v = by_voltage[0] * outlook.hysteresis + by_voltage[1] * outlook.history + outlook.error_v
+    linear_v = by_voltage[0] * outlook.hysteresis + by_voltage[1] * outlook.history
+    linear_v += outlook.error_v - cell.bias_v
 
     position_var = linear_var = cross = ohmic_var = polarisation_var = 0.0
     for index in range(count):
@@ -198,6 +202,8 @@ def _terminal(
     branches_v = between(horizon.left_v, piece, inside) + current_a * between(
         horizon.branch_ohm, piece, inside
     )
+    if horizon.saturating_v > 0:
+        branches_v += horizon.saturating_v * math.asinh(current_a / model.saturation_a)
     voltage_v = (
         between(model.ocv_v, piece, share)
         + outlook.hysteresis * between(model.hysteresis_v, piece, inside)

@@ -67,8 +67,12 @@ def _terminal_v(
         - draw.collapse * _collapse_v(position, -current_a * 3600 / model.capacity_as, error_v)
         + draw.ohmic * current_a * series_ohm(limits, model, piece, inside, current_a)
     )
+    saturating_v = 0.0
     for k in range(model.branches):
         voltage_v += draw.polarisation * branch_a[k] * between(model.branch_ohm[k], piece, inside)
+        saturating_v += model.saturating_v[k]
+    if saturating_v > 0:  # so flat in the current that it may be taken as settled
+        voltage_v += draw.polarisation * saturating_v * math.asinh(current_a / model.saturation_a)
     return voltage_v, piece
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.saved_belief import finite
 from bms_service.bookkeeping.screening import Screened
-from bms_service.cells.curves import Floats
-from bms_service.estimate import Flags
+from bms_service.cells.curves import Flags, Floats
 from bms_service.safety import wording
 from bms_service.safety.current_check import CurrentCheck
 from bms_service.safety.peer_check import PeerCheck, middle

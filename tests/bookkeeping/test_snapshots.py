@@ -60,5 +60,5 @@ def test_a_damaged_snapshot_changes_nothing(saved, key, value):
 
 
 def test_a_newer_snapshot_is_refused_by_its_version(saved):
-    with pytest.raises(InputError, match="version 2"):
-        Pack(CELL, series=2).restore(saved[0] | {"version": 2})
+    with pytest.raises(InputError, match="version 3"):
+        Pack(CELL, series=2).restore(saved[0] | {"version": 3})

@@ -57,7 +57,7 @@ def test_a_value_in_an_unknown_code_page_is_refused_by_its_line(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format_version = 1", "format_version = 2", "cell format 2.*upgrade"),
+        ("format_version = 1", "format_version = 3", "cell format 3.*upgrade"),
         ("capacity_ah = 10", "capacity_ah = 10\nenergy_j = 1e5", "exactly one of capacity_ah"),
         ("capacity_ah = 10", "capacity_ah = nan", "capacity_ah"),
         ("ohm = 0.005", "ohm = -0.005", "must not be negative"),

@@ -132,7 +132,7 @@ def test_quantiles_are_the_mixtures_own(seed, share, guess):
         components["covariance"][:, SOC, SOC] ** 0.5,
     )
     expected = brentq(lambda soc: weights @ norm.cdf(soc, means, sds) - share, -1, 2)
-    assert soc_quantile(components, 4, 0.0, share, guess) == pytest.approx(min(expected, 1), abs=2e-5)
+    assert soc_quantile(components, 4, 0.0, share, guess, 0.0) == pytest.approx(min(expected, 1), abs=2e-5)
 
 
 def test_the_normal_tables():

@@ -51,10 +51,12 @@ def test_its_topics_fields_entities_metrics_and_routes_are_all_served(tmp_path, 
 
 def test_its_saved_state_opens_whole():
     pack = Pack("inr18650-20r", series=4)
-    assert pack.restore(read(STORED / "state.json").pack, 0.0) == []
+    (note,) = pack.restore(read(STORED / "state.json").pack, 0.0)
+    assert "SOC is kept, and health is learnt again" in note
     estimate = pack.step(LAST["time"] + 1, LAST["current_a"], [None] * 4)
     assert estimate.cells.soc_pct == pytest.approx(LAST["cell_soc_pct"], abs=0.1)
     assert estimate.capacity_ah == pytest.approx(LAST["capacity_ah"], rel=0.005)
+    assert (estimate.soh_pct, estimate.current_offset_a) == (100, 0)
     assert pack.forecast().status == "ok", "the load that it had learnt is kept"
 
 

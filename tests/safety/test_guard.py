@@ -93,7 +93,7 @@ def test_one_cell_that_stays_where_it_jumped_to_is_believed_in_the_end():
     bench.run(300, 0.0, [3.9] * 4)
     assert kinds(bench.run(1800, 0.0, [3.9, 3.7, 3.9, 3.9], step_s=10)) == [("unexplained_voltage", 2)]
     estimate = bench.run(1800, 0.0, [3.9, 3.7, 3.9, 3.9], step_s=10)
-    assert (estimate.status, estimate.findings) == ("ok", [])
+    assert (estimate.status, kinds(estimate)) == ("ok", [("imbalance", None)])
     assert estimate.cells.soc_pct[1] < estimate.cells.soc_pct[0] - 10
 
 

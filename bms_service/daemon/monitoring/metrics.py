@@ -32,6 +32,7 @@ class Metrics:
         self.rejected = self._counter("samples_rejected", "Input refused, whole or in part.", "reason")
         self.source_faults = self._counter("source_faults", "Failures of the link to the source.", "reason")
         self.cell_faults = self._counter("cell_faults", "Readings left out of a good sample.", "reason")
+        self.dropped_studies = self._counter("studies_dropped", "Solves of the learner that were not used.")
         self.storage_errors = self._counter("storage_errors", "Failed writes.", "kind")
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
@@ -49,6 +50,8 @@ class PackMetrics:
         self.estimate_stage = metrics.stages.labels(pack, "estimate")
         self.publish_stage = metrics.stages.labels(pack, "publish")
         self.forecast_stage = metrics.stages.labels(pack, "forecast")
+        self.learn_stage = metrics.stages.labels(pack, "learn")
+        self.dropped_studies = metrics.dropped_studies.labels(pack)
         self.save_stage = metrics.stages.labels(pack, "save")
         self.samples = metrics.samples.labels(pack)
         self.misses = metrics.misses.labels(pack)

@@ -38,7 +38,9 @@ def assemble(
     fade_per_s = positive("fade")
     table_pct = (100 * shape.table_soc).round(2).tolist()
     sets = zip(rounded(shape.set_currents_a), rounded(shape.set_spreads_a), positive("series"), strict=True)
-    branches = zip(positive("time_constant"), positive("lag"), positive("branch"), strict=True)
+    saturates = "saturating" in index
+    saturating_v = positive("saturating") if saturates else [None] * len(index["branch"])
+    branches = zip(positive("time_constant"), positive("lag"), saturating_v, positive("branch"), strict=True)
     return CellFile.model_validate(
         {
             "format_version": FORMAT_VERSION,
@@ -58,10 +60,12 @@ def assemble(
                 "voltage_v": positive("hysteresis"),
             },
             "resistance": {
+                "saturation_a": positive("saturation") if saturates else None,
                 "soc_pct": table_pct,
                 "series": [dict(zip(("current_a", "spread_a", "ohm"), each, strict=True)) for each in sets],
                 "branch": [
-                    dict(zip(("time_constant_s", "lag_s", "ohm"), each, strict=True)) for each in branches
+                    dict(zip(("time_constant_s", "lag_s", "saturating_v", "ohm"), each, strict=True))
+                    for each in branches
                 ],
             },
             "noise": noise,

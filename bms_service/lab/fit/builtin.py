@@ -2,30 +2,40 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from bms_service.cells.files import BUILTIN_FOLDER, cell_text
+from bms_service.cells.model import ROOM_TEMPERATURE_C
 from bms_service.cells.schema import CellFile, Limits
-from bms_service.lab.fit.chemistry import first_guess
+from bms_service.lab.fit.chemistry import SATURATION_C, TEMPERATURES_C, first_guess
+from bms_service.lab.fit.curves import SOC, MeasuredCurve, plain_consensus, read_curves, stretched_consensus
 from bms_service.lab.fit.fitting import fit_cell
-from bms_service.lab.fit.generic import generalise
+from bms_service.lab.fit.generic import Makes, generalise, mean_of
 from bms_service.lab.logs import Log, read_log
 
 
 @dataclass(frozen=True)
 class Source:
-    name: str
+    folder: str
     chemistry: str
     capacity_ah: float
-    min_voltage_v: float
-    max_voltage_v: float
-    generic_resistance_factor: float
-    credit: str
+    weight: float = 1.0
+    """In its family's generic cell."""
+    credit: str | None = None
+    """Given for those that are shipped as cells of their own."""
+    voltages_v: tuple[float, float] = (2.5, 4.2)
+
+    @property
+    def name(self) -> str:
+        return Path(self.folder).name
 
     def logs(self, datasets: Path) -> dict[str, Log]:
         """Never those under `test/`, which are for judging."""
-        folder = datasets / "cells" / self.name
+        folder = datasets / self.folder
         return {
             path.stem: read_log(path) for path in sorted([*folder.glob("fit/*"), *folder.glob("pulses/*")])
         }
@@ -34,53 +44,80 @@ class Source:
         cell = fit_cell(
             logs, self.chemistry, self.capacity_ah, name=self.name, prior=first_guess(self.chemistry)
         ).cell
-        voltages = {"min_voltage_v": self.min_voltage_v, "max_voltage_v": self.max_voltage_v}
+        voltages = dict(zip(("min_voltage_v", "max_voltage_v"), self.voltages_v, strict=True))
         limits = Limits(**cell.limits.model_dump() | voltages)
         return cell.model_copy(update={"limits": limits, "origin": f"Fitted to data of {self.credit}"})
 
-    def generic(self, fitted: CellFile, others: list[CellFile]) -> CellFile:
-        relatives = [cell for cell in others if {cell.chemistry, self.chemistry} == {"nmc", "nca"}]
-        origin = (
-            f"Generic, with wide noise: made from {' and '.join(cell.name for cell in (fitted, *relatives))}"
-        )
-        return generalise(fitted, relatives, self.generic_resistance_factor, origin)
 
+_CALCE = "CALCE, University of Maryland (Zheng et al., Applied Energy 183, 2016)"
+_KOLLMEYER = "P. Kollmeyer (doi:10.17632/wykht8y7tg.1, CC BY 4.0)"
+_KAWAKITA = "A. Kawakita de Souza (doi:10.17632/p8kf893yv3.1, CC BY 4.0)"
 
 SOURCES = (
-    Source(
-        "inr18650-20r",
-        "nmc",
-        2.0,
-        2.5,
-        4.2,
-        1.0,
-        "CALCE, University of Maryland (Zheng et al., Applied Energy 183, 2016)",
-    ),
-    Source(
-        "panasonic-18650pf", "nca", 2.9, 2.5, 4.2, 1.0, "P. Kollmeyer (doi:10.17632/wykht8y7tg.1, CC BY 4.0)"
-    ),
-    # The A123 is a power cell; the prismatic cells of a house battery have several times its resistance.
-    Source(
-        "a123-26650",
-        "lfp",
-        2.58,
-        2.0,
-        3.6,
-        2.0,
-        "A. Kawakita de Souza (doi:10.17632/p8kf893yv3.1, CC BY 4.0)",
-    ),
+    Source("cells/inr18650-20r", "nmc", 2.0, credit=_CALCE),
+    Source("cells/panasonic-18650pf", "nca", 2.9, credit=_KOLLMEYER),
+    Source("cells/a123-26650", "lfp", 2.58, credit=_KAWAKITA, voltages_v=(2.0, 3.6)),
 )
+MAKES = (
+    Source("makes/eve-lf280", "lfp", 280.0, weight=6.0),  # most owners have large prismatic cells
+    Source("makes/lfp-95ah-burba", "lfp", 95.34),
+    Source("makes/lfp-1.2ah-shi", "lfp", 1.2),
+    Source("makes/dmegc-inr18650", "nmc", 2.6),
+    Source("makes/lg-m50", "nmc", 5.0),
+    Source("makes/panasonic-ncr18650bd", "nca", 3.0),
+    Source("makes/sony-vtc5a", "nca", 2.5),
+)
+_LAYERED_OXIDES = ("nmc", "nca")
+_SLOW_LFP, _SLOW_LFP_C, _RESTED_LFP = "eve-lf280", 0.05, "lfp-95ah-burba"
+
+
+def _origin(curves: list[MeasuredCurve], makes: Makes) -> str:
+    return (
+        f"Generic, from the curves of {len(curves)} and the logs of {len(makes)} make(s); see docs/fitting.md"
+    )
+
+
+def _generic_lfp(curves: list[MeasuredCurve], makes: Makes) -> CellFile:
+    """The gap between a slow charge and discharge is part hysteresis, which a rested curve shows alone.
+
+    What the fitted resistances leave of the rest relaxes too slowly for a pulse test to show it.
+    """
+    by_name = {curve.name: curve for curve in curves}
+    slow, room = by_name[_SLOW_LFP], TEMPERATURES_C.index(ROOM_TEMPERATURE_C)
+    polarisation_v = float(np.median(slow.half_gap_v - by_name[_RESTED_LFP].half_gap_v))
+    ohm = mean_of(makes, "series_ohm")[room] + mean_of(makes, "branch_ohm")[room].sum()
+    saturating_v = (polarisation_v - _SLOW_LFP_C * ohm) / np.arcsinh(_SLOW_LFP_C / SATURATION_C)
+    return generalise(
+        "lfp",
+        stretched_consensus(curves, slow),
+        makes,
+        _origin(curves, makes),
+        half_gap_v=np.interp(np.clip(SOC, 0.05, 0.95), SOC, slow.half_gap_v) - polarisation_v,
+        slow_saturating_v=max(saturating_v - mean_of(makes, "saturating_v")[room].sum(), 0.0),
+    )
+
+
+def generic_cell(chemistry: str, curves: list[MeasuredCurve], fitted: Mapping[Source, CellFile]) -> CellFile:
+    """Layered oxides are pooled, as few sources say which one they have; its own kind counts double."""
+    family = _LAYERED_OXIDES if chemistry in _LAYERED_OXIDES else (chemistry,)
+    curves = [curve for curve in curves if curve.chemistry in family]
+    makes = [(cell, source.weight) for source, cell in fitted.items() if source.chemistry in family]
+    if chemistry == "lfp":
+        return _generic_lfp(curves, makes)
+    weights = [1.0 + (curve.chemistry == chemistry) for curve in curves]
+    return generalise(chemistry, plain_consensus(curves, weights), makes, _origin(curves, makes))
 
 
 def main() -> None:
     datasets = Path(os.environ.get("BMS_DATASETS", ""))
     if not (datasets / "cells").is_dir():
         sys.exit("error: set BMS_DATASETS to the folder of public datasets; see docs/accuracy.md")
-    cells = [source.fit(source.logs(datasets)) for source in SOURCES]
-    for source, fitted in zip(SOURCES, cells, strict=True):
-        for cell in (fitted, source.generic(fitted, cells)):
-            (BUILTIN_FOLDER / f"{cell.name}.toml").write_text(cell_text(cell), encoding="utf-8")
-            print("wrote", cell.name)
+    fitted = {source: source.fit(source.logs(datasets)) for source in (*SOURCES, *MAKES)}
+    curves = read_curves(datasets / "curves")
+    generic = [generic_cell(name, curves, fitted) for name in sorted({each.chemistry for each in fitted})]
+    for cell in (*(fitted[source] for source in SOURCES), *generic):
+        (BUILTIN_FOLDER / f"{cell.name}.toml").write_text(cell_text(cell), encoding="utf-8")
+        print("wrote", cell.name)
 
 
 if __name__ == "__main__":

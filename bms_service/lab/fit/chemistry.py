@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms_service.cells.schema import CellFile
+from bms_service.cells.schema import FORMAT_VERSION, CellFile
 
 TEMPERATURES_C = [-20.0, -10.0, 0.0, 10.0, 25.0, 45.0]
 TIME_CONSTANTS_S = [2.0, 20.0, 150.0, 1200.0]
+SATURATION_C = 0.003
 
 _SOC_PCT = [0.0, 2.0, 5.0, 10.0, 20.0, 35.0, 50.0, 65.0, 80.0, 90.0, 97.0, 99.0, 100.0]
 
@@ -31,6 +32,10 @@ class Chemistry:
     hysteresis_shape_sd: float = 0.05
     branch_shape_sd: float = 0.4
     lag_share: float = 1.0
+    generic_soc_sd_pct: float = 4.0
+    stretch_sd_pct: float | None = None
+    least_curve_sd_v: float = 0.012  # the curves at hand are too few to show every way in which makes differ
+    saturating_v: float = 0.0  # polarisation has a term of this times asinh(C-rate / SATURATION_C)
     hysteresis_relaxation_s: float | None = None
 
 
@@ -39,8 +44,12 @@ _LAYERED_OXIDE_V = [2.9, 3.2, 3.35, 3.43, 3.52, 3.61, 3.7, 3.84, 3.98, 4.07, 4.1
 CHEMISTRIES = {
     "lfp": Chemistry(
         ocv_v=[2.4, 2.9, 3.1, 3.2, 3.24, 3.29, 3.3, 3.31, 3.335, 3.338, 3.342, 3.38, 3.57],
-        hysteresis_v=0.018,
+        hysteresis_v=0.012,
         ohm_ah=0.04,
+        saturating_v=0.004,
+        generic_soc_sd_pct=1.5,
+        stretch_sd_pct=5.0,
+        least_curve_sd_v=0.002,
         min_voltage_v=2.5,
         max_voltage_v=3.65,
         full_above_v=3.46,
@@ -91,13 +100,14 @@ def first_guess(name: str) -> CellFile:
             "lag_s": [
                 chemistry.lag_share * time_constant_s**0.6 * _arrhenius(t, 3000) for t in TEMPERATURES_C
             ],
+            "saturating_v": chemistry.saturating_v / len(TIME_CONSTANTS_S) or None,
             "ohm": ohm(0.12, 3000),
         }
         for time_constant_s in TIME_CONSTANTS_S
     ]
     return CellFile.model_validate(
         {
-            "format_version": 1,
+            "format_version": FORMAT_VERSION,
             "name": name,
             "chemistry": name,
             "capacity_ah": 1.0,
@@ -109,6 +119,11 @@ def first_guess(name: str) -> CellFile:
                 "voltage_v": chemistry.hysteresis_v,
                 "relaxation_s": chemistry.hysteresis_relaxation_s,
             },
-            "resistance": {"soc_pct": _SOC_PCT, "series": [{"ohm": ohm(1.0, 2000)}], "branch": branches},
+            "resistance": {
+                "saturation_a": SATURATION_C,
+                "soc_pct": _SOC_PCT,
+                "series": [{"ohm": ohm(1.0, 2000)}],
+                "branch": branches,
+            },
         }
     )

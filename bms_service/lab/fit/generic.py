@@ -1,78 +1,128 @@
-"""A generic cell: what a chemistry's fitted cells have in common, with the doubt due to another make."""
+"""A generic cell: what a chemistry's makes have in common, with the doubt due to their spread."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from bms_service.cells.curves import Floats, extend
-from bms_service.cells.model import CellModel
-from bms_service.cells.schema import CellFile, Noise
+from bms_service.cells.curves import Floats, choose_knots
+from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
+from bms_service.cells.schema import FORMAT_VERSION, CellFile
 from bms_service.lab.fit.assembly import rising, rounded
-from bms_service.lab.fit.chemistry import CHEMISTRIES, TEMPERATURES_C, first_guess
+from bms_service.lab.fit.chemistry import CHEMISTRIES, SATURATION_C, TEMPERATURES_C, TIME_CONSTANTS_S
+from bms_service.lab.fit.curves import SOC, Consensus
 from bms_service.lab.fit.noise import unfitted_sd_v
 
-_VOLTAGE_SHARE = 0.75  # the wide error along SOC allows for the rest of another make's curve
-_MIDDLE_PCT = (25, 85)
+_CURVE_KNOTS = 36
+_TABLE_SOC = np.array([0, 2.5, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98, 100]) / 100
+_VOLTAGE_SHARE = 0.75  # the error along SOC allows for the rest of another make's curve
+_MIDDLE = (0.25, 0.85)
+
+Makes = Sequence[tuple[CellFile, float]]
+"""Fitted cells, each with its weight."""
 
 
-def _plain_ohm(cell: CellFile, ohm: Floats, typical_shape: Floats) -> Floats:
-    """A make's own wiggles over SOC would pass for information, so only its level is kept."""
-    soc_pct = np.array(cell.resistance.soc_pct)
-    middle = (soc_pct > _MIDDLE_PCT[0]) & (soc_pct < _MIDDLE_PCT[1])
-    return np.outer(ohm[:, middle].mean(axis=1), typical_shape)
+def mean_of(makes: Makes, field: str) -> Floats:
+    """A field of the model for 1 Ah, at each temperature.
+
+    Of a table over SOC only the level is kept, since a make's own wiggles would pass for information.
+    """
+    each = []
+    for cell, _ in makes:
+        model = CellModel(cell, 1.0)
+        values = np.array([model.at(temperature_c)[field][0] for temperature_c in TEMPERATURES_C])
+        if field.endswith("_ohm") or field == "hysteresis_v":
+            values = values[..., np.searchsorted(model.knots, np.linspace(*_MIDDLE, 13))].mean(axis=-1)
+        each.append(
+            values[:, : len(cell.resistance.series)].mean(axis=1) if field == "series_ohm" else values
+        )
+    return np.asarray(np.average(each, axis=0, weights=[weight for _, weight in makes]))
+
+
+def _smoothed(values: Floats) -> Floats:
+    nearness = np.exp(-0.5 * (np.subtract.outer(_TABLE_SOC, SOC) / np.gradient(_TABLE_SOC)[:, None] * 2) ** 2)
+    return np.asarray(nearness @ values / nearness.sum(axis=1))
+
+
+def _resistance(makes: Makes, slow_saturating_v: float) -> dict[str, Any]:
+    toward_empty = 1 + np.exp(-_TABLE_SOC / 0.08)
+    saturating_v = mean_of(makes, "saturating_v")
+    saturating_v[:, -1] += slow_saturating_v
+    branches = zip(
+        TIME_CONSTANTS_S,
+        mean_of(makes, "lag_s").T,
+        saturating_v.T,
+        mean_of(makes, "branch_ohm").T,
+        strict=True,
+    )
+    saturates = saturating_v.max() > 1e-6
+    return {
+        "saturation_a": SATURATION_C if saturates else None,
+        "soc_pct": rounded(100 * _TABLE_SOC),
+        "series": [{"ohm": rounded(np.outer(mean_of(makes, "series_ohm"), toward_empty))}],
+        "branch": [
+            {
+                "time_constant_s": time_constant_s,
+                "lag_s": rounded(lag_s),
+                "saturating_v": rounded(volts) if saturates else None,
+                "ohm": rounded(np.outer(ohm, toward_empty)),
+            }
+            for time_constant_s, lag_s, volts, ohm in branches
+        ],
+    }
 
 
 def generalise(
-    fitted: CellFile, relatives: Sequence[CellFile], resistance_factor: float, origin: str
+    name: str,
+    curve: Consensus,
+    makes: Makes,
+    origin: str,
+    half_gap_v: Floats | None = None,
+    slow_saturating_v: float = 0.0,
 ) -> CellFile:
-    """At 1 Ah. The curve is the mean of this cell's, its relatives' and the chemistry's round figures.
-
-    `resistance_factor` moves the fitted cell to the middle of its chemistry's range.
-    """
-    chemistry, capacity_ah = CHEMISTRIES[fitted.chemistry], fitted.capacity_ah or 1.0
-    tables = fitted.model_dump()
-    soc = np.array(fitted.ocv.soc_pct) / 100
-    models = [
-        CellModel(cell) for cell in (fitted, *relatives, *[first_guess(fitted.chemistry)] * bool(relatives))
-    ]
-    ocv_v = np.array(
-        [
-            np.mean(
-                [
-                    extend(np.maximum(soc, m.knots[0] - 0.01), m.knots, m.at(t)["ocv_v"][0, : len(m.knots)])
-                    for m in models
-                ],
-                axis=0,
-            )
-            for t in TEMPERATURES_C
-        ]
-    )
-    tables["ocv"]["voltage_v"] = rising(soc, ocv_v).round(4).tolist()
-
-    table_soc = np.array(fitted.noise.soc_pct) / 100
-    shape = (1 + np.exp(-(table_soc - table_soc[0]) / 0.08)) * capacity_ah * resistance_factor
-    for element in (*tables["resistance"]["series"], *tables["resistance"]["branch"]):
-        element["ohm"] = rounded(_plain_ohm(fitted, np.array(element["ohm"]), shape))
-    for series in tables["resistance"]["series"]:
-        series.update({name: rounded(series[name] / capacity_ah) for name in ("current_a", "spread_a")})
-    tables["noise"] = Noise(
-        soc_sd_pct=4.0,
-        capacity_sd_pct=5.0,
-        resistance_sd_pct=100.0,
-        polarisation_sd_pct=45.0,
-        scatter_pct=250.0,
-        soc_pct=fitted.noise.soc_pct,
-        voltage_sd_v=(
-            _VOLTAGE_SHARE * unfitted_sd_v(chemistry, table_soc, np.interp(table_soc, soc, ocv_v[-2]))
+    """At 1 Ah. `half_gap_v`, on the curve's grid, replaces the makes' level of hysteresis."""
+    chemistry = CHEMISTRIES[name]
+    ocv_v = rising(SOC, curve.ocv_v[None])
+    knots = choose_knots(SOC, np.arcsinh((ocv_v - np.median(ocv_v)) / (3 * chemistry.spread_v)), _CURVE_KNOTS)
+    if half_gap_v is None:
+        half_gap_v = np.full(
+            len(SOC), mean_of(makes, "hysteresis_v")[TEMPERATURES_C.index(ROOM_TEMPERATURE_C)]
         )
-        .round(4)
-        .tolist(),
+    voltage_sd_v = _VOLTAGE_SHARE * unfitted_sd_v(chemistry, _TABLE_SOC, np.interp(_TABLE_SOC, SOC, ocv_v[0]))
+    return CellFile.model_validate(
+        {
+            "format_version": FORMAT_VERSION,
+            "name": name,
+            "chemistry": name,
+            "origin": origin,
+            "generic": True,
+            "capacity_ah": 1.0,
+            "charge_efficiency": chemistry.charge_efficiency,
+            "small_cell_stretch": curve.small_cell_stretch,
+            "temperatures_c": TEMPERATURES_C,
+            "limits": {
+                "min_voltage_v": chemistry.min_voltage_v,
+                "max_voltage_v": chemistry.max_voltage_v,
+                "max_discharge_a": 1.0,
+                "max_charge_a": 0.5,
+            },
+            "ocv": {"soc_pct": rounded(100 * SOC[knots], 4), "voltage_v": ocv_v[0, knots].round(4).tolist()},
+            "hysteresis": {
+                "relaxation_s": chemistry.hysteresis_relaxation_s,
+                "soc_pct": rounded(100 * _TABLE_SOC),
+                "voltage_v": rounded(_smoothed(half_gap_v)),
+            },
+            "resistance": _resistance(makes, slow_saturating_v),
+            "noise": {
+                "soc_sd_pct": chemistry.generic_soc_sd_pct,
+                "capacity_sd_pct": 5.0,
+                "resistance_sd_pct": 100.0,
+                "polarisation_sd_pct": 45.0,
+                "scatter_pct": 250.0,
+                "stretch_sd_pct": chemistry.stretch_sd_pct,
+                "soc_pct": rounded(100 * _TABLE_SOC),
+                "voltage_sd_v": voltage_sd_v.round(4).tolist(),
+                "curve_sd_v": np.maximum(_smoothed(curve.sd_v), chemistry.least_curve_sd_v).round(4).tolist(),
+            },
+        }
     )
-    tables["limits"] = {
-        "min_voltage_v": chemistry.min_voltage_v,
-        "max_voltage_v": chemistry.max_voltage_v,
-        "max_discharge_a": 1.0,
-        "max_charge_a": 0.5,
-    }
-    heading = {"name": fitted.chemistry, "origin": origin, "generic": True, "capacity_ah": 1.0}
-    return CellFile.model_validate(tables | heading)

@@ -115,6 +115,12 @@ def respond(
         total.table(table, on_table, a) for table, a in zip(index["branch"], branches_a, strict=True)
     ]
     polarisation_v = (np.array(branches_ohm) * branches_a).sum(axis=0)
+    for k, columns in enumerate(index.get("saturating", ())):
+        saturated = np.arcsinh(run.current_a / np.exp(values[index["saturation"]]))
+        delayed = low_pass(run.step_s, saturated, float(np.exp(values[index["time_constant"][k]])))[rows]
+        saturated_v = delayed * np.exp((values[columns][temperature.nodes] * temperature.weights).sum(axis=1))
+        total.depends_on(columns[temperature.nodes], saturated_v[:, None] * temperature.weights)
+        polarisation_v += saturated_v
 
     slope_v, by_history = total.slope_v, np.zeros(len(rows))
     for k, column in enumerate(index["time_constant"]):

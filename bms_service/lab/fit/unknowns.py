@@ -12,12 +12,14 @@ from scipy.linalg import block_diag
 
 from bms_service.cells.curves import Floats, extend
 from bms_service.cells.model import CellModel
+from bms_service.cells.stretch import LAST_STRETCHED_SOC
 from bms_service.filters.circuit import blend_currents
 from bms_service.lab.fit.chemistry import TEMPERATURES_C, Chemistry
 
 Indices = NDArray[np.intp]
 
 NO_FADE_PER_S = 1e-12
+_MOST_BY_STRETCH_V = 0.5
 _NUGGET = 1e-6  # smooth priors are all but singular
 
 # From empty to full, in percent of that range; closer together where curves bend.
@@ -143,6 +145,9 @@ def cell_unknowns(prior: CellModel, chemistry: Chemistry, shape: Shape) -> Unkno
     drift_v = np.minimum(0.003 + 0.004 * slope_v, np.where(shape.curve_soc < 0.5, 0.05, 0.005))
     points = np.arange(len(spread_v))
     covariance = np.kron(np.ones_like(temperature), np.outer(spread_v, spread_v) * _alike(points, 6))
+    by_stretch_v = tables.field("stretch_sd")[0] * np.minimum(slope_v * shape.curve_soc, _MOST_BY_STRETCH_V)
+    by_stretch_v *= shape.curve_soc < LAST_STRETCHED_SOC
+    covariance += np.kron(np.ones_like(temperature), np.outer(by_stretch_v, by_stretch_v))
     # Open-circuit voltage is close to linear in temperature. Left freer, it trades off against resistance
     # wherever a temperature has only a steady load.
     warmth = (np.array(TEMPERATURES_C) - 20) / 30
@@ -179,5 +184,10 @@ def cell_unknowns(prior: CellModel, chemistry: Chemistry, shape: Shape) -> Unkno
     unknowns.add("branch", [logarithm(rows) for rows in branch_ohm], covariance)
     lag_s = np.maximum(shares @ tables.field("lag_s")[:, :theirs].T, 0.01)
     unknowns.add("lag", np.log(lag_s), np.kron(each_branch, 0.3**2 + 0.15**2 * temperature))
+    saturating_v = shares @ tables.field("saturating_v")[:, :theirs].T
+    if saturating_v.any():
+        covariance = np.kron(each_branch, 0.4**2 + 0.2**2 * temperature)
+        unknowns.add("saturating", np.log(np.maximum(saturating_v, 1e-6)), covariance)
+        unknowns.add("saturation", np.log(tables.field("saturation_a")[0]), 0.001**2)
     unknowns.add("time_constant", np.log(shape.time_constants_s), (0.02 if len(shares) > 2 else 1.0) ** 2)
     return unknowns

@@ -85,7 +85,8 @@ def test_what_no_log_covers_keeps_the_generic_curve_with_wide_noise():
     generic = load_cell("nmc")
     sd_v = np.interp([20, 80], cell.noise.soc_pct, cell.noise.voltage_sd_v[-2])
     assert sd_v[0] > max(5 * sd_v[1], 0.03)
-    ours_v, generic_v = (np.interp(20, each.ocv.soc_pct, each.ocv.voltage_v[-2]) for each in (cell, generic))
+    ours_v = np.interp(20, cell.ocv.soc_pct, cell.ocv.voltage_v[-2])
+    generic_v = np.interp(20, generic.ocv.soc_pct, generic.ocv.voltage_v)
     assert ours_v == pytest.approx(generic_v, abs=0.04)
 
 

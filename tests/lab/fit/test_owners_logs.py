@@ -50,7 +50,7 @@ def test_a_cell_fitted_at_one_current_keeps_a_right_start_at_another(datasets, t
     responses = [replace(response, soc=response.soc + 0.07) for response in fit.solution.responses]
     lines = describe(replace(fit, solution=replace(fit.solution, responses=responses)))
     assert any("25c.csv reaches 107 %" in line for line in lines)
-    assert lines[-1].endswith("That holds only at the logs' current.")
+    assert "not clearly better" in lines[-1], "the generic cell was built with this make among others"
     (tmp_path / "cell.toml").write_text(cell_text(fit.cell))
     pack = Pack(tmp_path / "cell.toml", initial_soc_pct=100, initial_soc_sd_pct=0.5)
     log = read_log(folder / "test/cc-1c-discharge-25c.csv")

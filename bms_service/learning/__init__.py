@@ -1,0 +1,1 @@
+"""Learns the battery from its daily use, and hands the filters a better model. See `docs/learning.md`."""

@@ -1,0 +1,120 @@
+"""What one solve hands to the filters and to the owner."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bms_service.cells.curves import Floats
+from bms_service.cells.stretch import stretched
+from bms_service.learning import differences as own
+from bms_service.learning.smoother import Smoother, Solution
+from bms_service.learning.unknowns import NOW
+from bms_service.learning.voltage import TOP_FOOT_SOC, stretch_of
+
+_WIDENING = 1.7  # the loss takes the frames' errors for more independent than they are
+_LEAST_CAPACITY_SD = 0.012
+_LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
+_ERROR_REACH_SOC = 0.04
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Tables are on the plain model's knots, and cells' arrays have one value for each."""
+
+    # The model
+    temperature_c: float
+    soc: Floats
+    departure_v: Floats
+    hysteresis_v: Floats
+    voltage_sd_v: Floats
+    map_sd: Floats
+    top_knee_rise_v: float
+    ratios: Floats
+    """Over the plain model's: fast and slow resistance, fast and slow saturation, and lag."""
+    cold: float
+    entropy_v: float
+    counting_ratio: float
+    # The sensor
+    offset_c: float
+    offset_sd_c: float
+    idle_c: float
+    asymmetry: float
+    used_share: float
+    # The cells, at the last frame
+    cell_soc: Floats
+    cell_soc_sd: Floats
+    """Along the learnt curve; `map_sd` comes on top."""
+    charge_gain: Floats
+    capacity_sd: float
+    ohmic: Floats
+    bias_v: Floats
+
+
+def _voltage_sd_v(smoother: Smoother, solution: Solution) -> Floats:
+    """What the filters' simpler model misses along the curve; where no frame is, the curve's own doubt."""
+    plain, response = smoother.voltage.plain, solution.response
+    missed_v = (response.residual_v + response.unshared_v).clip(
+        -3 * response.sd_v - 0.01, 3 * response.sd_v + 0.01
+    )
+    nearness = smoother.looks / (
+        1 + (np.subtract.outer(plain.soc, response.position) / _ERROR_REACH_SOC) ** 4
+    )
+    unvisited = 2 / (2 + nearness.sum(axis=1))
+    seen_var = nearness @ missed_v**2 / nearness.sum(axis=1) + (_LEAST_VOLTAGE_SD_V * plain.volt) ** 2
+    sd_v = np.sqrt((1 - unvisited) * _VOLTAGE_WIDENING**2 * seen_var + unvisited * plain.voltage_sd_v**2)
+    return np.asarray(np.where(plain.has_top_knee & (plain.soc > TOP_FOOT_SOC), plain.voltage_sd_v, sd_v))
+
+
+def _honest_covariance(solution: Solution) -> Floats:
+    """With the frames' share of what is known discounted, and the prior's not."""
+    covariance = solution.covariance
+    by_prior = covariance @ solution.prior_precision @ covariance
+    return np.asarray(by_prior + _WIDENING**2 * (covariance - by_prior))
+
+
+def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats) -> Floats:
+    """The error that the unknowns leave in SOC, once it is counted from the last frame to each of `soc`."""
+    moves = solution.last_by_values + np.outer(soc - solution.guess.soc[-1], by_gain)
+    variance = ((moves @ covariance) * moves).sum(axis=1)
+    return np.asarray(np.sqrt(variance + (_LEAST_CAPACITY_SD * (1 - soc)) ** 2))
+
+
+def draw_lesson(
+    smoother: Smoother, solution: Solution, cells: own.Differences, rivals_var: float, used_share: float
+) -> Lesson:
+    plain, values, soc = smoother.voltage.plain, solution.guess.values, float(solution.guess.soc[-1])
+    one = {name: float(values[index]) for name, index in NOW.items()}
+    ocv_v, fast_v, slow_v = smoother.voltage.tables_v(values)
+    knots = stretched(plain.soc, float(stretch_of(plain, values, np.array(one["wear"]))))
+    by_gain = np.zeros(len(values))
+    by_gain[[NOW["size"], NOW["wear"]]] = 1.0
+    by_depth = own.depth_weights(soc)
+    own_var = cells.covariances @ by_depth @ by_depth
+    resistance, covariance = one["resistance"], _honest_covariance(solution)
+    return Lesson(
+        temperature_c=plain.temperature_c,
+        soc=knots,
+        departure_v=np.maximum.accumulate(ocv_v - 1e-3 * plain.soc) + 1e-3 * plain.soc - plain.ocv_v,
+        hysteresis_v=np.maximum(fast_v + slow_v, 0.0),
+        voltage_sd_v=_voltage_sd_v(smoother, solution),
+        map_sd=_map_sd(solution, covariance, knots, by_gain),
+        top_knee_rise_v=smoother.voltage.top_knee_v(values) - plain.top_knee_v if plain.has_top_knee else 0.0,
+        ratios=np.exp(
+            [resistance, resistance + one["slow"], one["fast_saturating"], one["slow_saturating"], one["lag"]]
+        ),
+        cold=one["cold"],
+        entropy_v=one["entropy"],
+        counting_ratio=solution.shown_noise.counting,
+        offset_c=one["offset"],
+        offset_sd_c=math.sqrt(covariance[NOW["offset"], NOW["offset"]]),
+        idle_c=one["idle"],
+        asymmetry=one["asymmetry"],
+        used_share=used_share,
+        cell_soc=soc + cells.values @ by_depth,
+        cell_soc_sd=np.sqrt(_WIDENING**2 * solution.last_var + solution.gaps_var + rivals_var + own_var),
+        charge_gain=np.exp(by_gain @ values + cells.values[:, own.SIZE] + cells.values[:, own.WEAR]),
+        capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), _LEAST_CAPACITY_SD),
+        ohmic=np.maximum(1 + cells.values[:, own.RESISTANCE_NOW], 0.1),
+        bias_v=cells.values[:, own.BIAS],
+    )

@@ -1,0 +1,69 @@
+"""Chooses where a solve starts. A flat curve has many valleys, so several starts compete."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bms_service.cells.curves import Floats
+from bms_service.filters.compiled import Records
+from bms_service.learning.smoother import Guess, Smoother, Solution
+from bms_service.learning.unknowns import AT, NOW
+
+_FILTER_JUMP_SOC = 0.04
+_ROUNDS, _FAR_ROUNDS, _FAR_LENIENCY = 8, 14, 8.0
+_OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
+_EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another is discounted
+
+
+def carried_on(smoother: Smoother, rows: Records, values: Floats) -> Guess:
+    """The last answer, with the frames since then placed by the count."""
+    soc, moves = rows["soc"].astype(float), smoother.links.moves(values)
+    solved = int(np.count_nonzero(~np.isnan(soc)))
+    if not solved:
+        soc[0], solved = rows["filter_soc"][0], 1
+    soc[solved:] = soc[solved - 1] + np.cumsum(moves[solved - 1 :])
+    return Guess(values, soc, np.nan_to_num(rows["was_used"][1:]).astype(float))
+
+
+def _by_the_filters(smoother: Smoother, rows: Records, counted: Guess) -> Guess | None:
+    """The filters try all of SOC after a gap, so where they part from the count, they may know better."""
+    is_new = np.isnan(rows["soc"])
+    soc = np.where(is_new, rows["filter_soc"], counted.soc)
+    if abs(soc - counted.soc).max() < _FILTER_JUMP_SOC:
+        return None
+    leapt = abs(np.diff(soc) - smoother.links.moves(counted.values)) > _FILTER_JUMP_SOC
+    return Guess(counted.values, soc, np.where(is_new[1:], leapt, counted.was_used))
+
+
+def _challengers(best: Guess) -> list[Guess]:
+    """The same story higher and lower on the curve, and on a cell that is more and less worn."""
+    guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
+    for wear in (_OTHER_WEAR, -_OTHER_WEAR):
+        values = best.values.copy()
+        values[AT["wear"]] += wear
+        guesses.append(Guess(values, best.soc, best.was_used))
+    values = best.values.copy()
+    values[NOW["stretch"]] += _OTHER_WEAR
+    guesses.append(Guess(values, best.soc, best.was_used))
+    return [guess for guess in guesses if guess.soc.min() > -0.1 and guess.soc.max() < 1.1]
+
+
+def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) -> tuple[Solution, float]:
+    """The best solution, and the variance of the last SOC among its rivals.
+
+    Each `turn` brings on one challenger; with None, all of them.
+    """
+    solutions = [
+        smoother.solve(
+            counted, _ROUNDS if turn is not None else _FAR_ROUNDS, 1.0 if turn is not None else _FAR_LENIENCY
+        )
+    ]
+    if followed := _by_the_filters(smoother, rows, counted):
+        solutions.append(smoother.solve(followed, _FAR_ROUNDS, 2.0))
+    challengers = _challengers(min(solutions, key=lambda solution: solution.cost).guess)
+    chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]
+    solutions += [smoother.solve(guess, _FAR_ROUNDS, _FAR_LENIENCY / 2) for guess in chosen]
+    costs, last = np.array([(solution.cost, solution.guess.soc[-1]) for solution in solutions]).T
+    best = int(np.nanargmin(costs))
+    weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * (costs - costs[best])))
+    return solutions[best], float(np.max(weights * np.nan_to_num(last - last[best]) ** 2) / 2)

@@ -1,0 +1,239 @@
+"""Finds every frame's SOC and the unknowns together, by Gauss-Newton with a Student's t loss.
+
+The current is the odometer, the curve is the map, and a full charge closes the loop.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bms_service.cells.curves import Floats
+from bms_service.learning.chain import solve_chain
+from bms_service.learning.counting import Links
+from bms_service.learning.frames import Frames
+from bms_service.learning.plain import Plain
+from bms_service.learning.unknowns import NOW, Epochs, Prior
+from bms_service.learning.voltage import Response, VoltageModel
+
+_DEGREES = 4.0
+_INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
+_OUT_OF_RANGE_SD = 0.005
+_LONGEST_STEP_SOC, _LONGEST_STEP = 0.12, 0.7
+_SETTLED_SOC = 0.001
+_LEAST_ODDS = 0.5
+
+
+@dataclass(frozen=True)
+class Guess:
+    values: Floats
+    soc: Floats
+    was_used: Floats
+    """For each link, 1 if charge moved unseen."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    """This battery's, over the usual: a deviation for the voltage, and a variance for the count."""
+
+    voltage: float = 1.0
+    counting: float = 1.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    guess: Guess
+    response: Response
+    covariance: Floats
+    prior_precision: Floats
+    last_by_values: Floats
+    """How the last frame's SOC moves with the unknowns."""
+    last_var: float
+    """Its variance, given them."""
+    gaps_var: float
+    """What the chance that a recent gap was no rest adds to that."""
+    odds_of_use: Floats
+    shown_noise: Noise
+    cost: float
+    """Less the logarithm of the evidence, by Laplace's approximation."""
+
+
+@dataclass(frozen=True)
+class _Point:
+    guess: Guess
+    response: Response
+    moves: Floats
+    bounds: Floats
+    """How far each frame's SOC is from where a leading cell, or the range of SOC, puts it."""
+    bound_sd: Floats
+    is_led: Floats
+    precision: Floats
+    prior_cost: float
+
+
+def _student_cost(squared: Floats) -> Floats:
+    return np.asarray((_DEGREES + 1) / 2 * np.log1p(squared / _DEGREES))
+
+
+def student_weight(residual: Floats, sd: Floats) -> Floats:
+    return np.asarray((_DEGREES + 1) / (_DEGREES * sd**2 + residual**2))
+
+
+class Smoother:
+    def __init__(self, plain: Plain, frames: Frames, noise: Noise, used_share: float, leads: Floats) -> None:
+        """`leads` is how far each cell's SOC is ahead of the typical cell's at the top, in each epoch."""
+        self.epochs = Epochs(frames.rows)
+        self.prior = Prior(plain, self.epochs)
+        self.voltage = VoltageModel(plain, frames.rows, self.epochs)
+        self.links = Links(frames.rows, self.epochs, used_share)
+        self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
+        self._noise = noise
+        highest = frames.differences.argmax(axis=1)
+        self._highest_v = self.voltage.rows["voltage_v"] + frames.highest_difference_v()
+        self._leads = (leads[highest] * self.epochs.weights).sum(axis=1)
+
+    def _point(self, guess: Guess) -> _Point:
+        voltage, values = self.voltage, guess.values
+        response = voltage.respond(values, guess.soc)
+        # One cell may end the charge while the typical one is still on its plateau.
+        resting_v = self._highest_v - response.drop_v
+        is_led = voltage.is_full(values, resting_v, response.drop_v) & ~response.on_knee
+        early = voltage.rows["rate_c"].clip(0) * values[NOW["top_lag"]]
+        led_soc = voltage.read_back(values, resting_v, 1.0) - early - self._leads
+        in_range = np.clip(guess.soc, voltage.plain.soc[0], voltage.plain.soc[-1])
+        return _Point(
+            guess,
+            response,
+            self.links.moves(values),
+            np.where(is_led, led_soc, in_range) - guess.soc,
+            np.where(is_led, 2 * voltage.top_sd(), _OUT_OF_RANGE_SD),
+            is_led.astype(float),
+            *self.prior.weigh(values),
+        )
+
+    def _counting_var(self, guess: Guess) -> Floats:
+        return np.asarray(
+            self._noise.counting * self.links.counting_var * self.links.gains(guess.values) ** 2
+        )
+
+    def _link_var(self, guess: Guess) -> Floats:
+        return self._counting_var(guess) + guess.was_used * self.links.stray_var
+
+    def _weights(self, point: _Point) -> Floats:
+        """A knee is seen only briefly, and counts in full."""
+        return np.asarray(
+            np.where(point.response.on_knee | (point.is_led > 0), np.maximum(self.looks, 0.2), self.looks)
+        )
+
+    def _cost(self, point: _Point, sd_v: Floats, weights: Floats) -> float:
+        jumps = np.diff(point.guess.soc) - point.moves
+        misfits = _student_cost((point.response.residual_v / sd_v) ** 2) + _student_cost(
+            (point.bounds / point.bound_sd) ** 2
+        )
+        return float(
+            weights @ misfits + 0.5 * (jumps**2 / self._link_var(point.guess)).sum() + point.prior_cost
+        )
+
+    def _step(self, point: _Point, sd_v: Floats) -> tuple[Floats, Floats, Solution]:
+        """The change in the unknowns and in SOC, with the frames eliminated along their chain."""
+        guess, response, looks = point.guess, point.response, self._weights(point)
+        weights = looks * student_weight(response.residual_v, sd_v)
+        bound_weights = looks * student_weight(point.bounds, point.bound_sd) * (point.bounds != 0)
+        link_var = self._link_var(guess)
+        ties, jumps = 1 / link_var, np.diff(guess.soc) - point.moves
+        by_links = self.links.derivatives(guess.values, point.moves + jumps * (1 - guess.was_used))
+        counting = slice(by_links.shape[1])
+
+        weighted = response.derivatives * weights[:, None]
+        normal = point.precision + weighted.T @ response.derivatives
+        normal[counting, counting] += (by_links.T * ties) @ by_links
+        gradient = weighted.T @ response.residual_v - point.precision @ (guess.values - self.prior.mean)
+        gradient[counting] += by_links.T @ (ties * jumps)
+
+        sides = np.empty((len(looks), len(gradient) + 1))
+        np.multiply(weighted, response.slope_v[:, None], out=sides[:, :-1])
+        sides[:, -1] = weights * response.slope_v * response.residual_v + bound_weights * point.bounds
+        for columns, pull in ((counting, by_links * ties[:, None]), (-1, ties * jumps)):
+            sides[1:, columns] -= pull
+            sides[:-1, columns] += pull
+        own = weights * response.slope_v**2 + bound_weights + 1 / len(looks)
+        solved, last_var, jump_var, log_determinant = solve_chain(own, ties, sides)
+        reduced = sides[:, :-1].T @ solved
+        normal -= reduced[:, :-1]
+        scales = 1 / np.sqrt(normal.diagonal())
+        root = np.linalg.cholesky(normal * np.outer(scales, scales))
+        inverse_root = np.linalg.inv(root) * scales
+        covariance = inverse_root.T @ inverse_root
+        change = covariance @ (gradient - reduced[:, -1])
+        soc_change = solved[:, -1] - solved[:, :-1] @ change
+
+        jumps = jumps + np.diff(soc_change) - by_links @ change[counting]
+        log_determinant += 2 * np.log(root.diagonal() / scales).sum() + np.log(link_var).sum()
+        cost = self._cost(point, sd_v, looks) + self.links.cost(guess.was_used) + 0.5 * log_determinant
+        cost += self.looks @ np.log(sd_v * ~response.on_knee + response.on_knee)
+        odds, if_used = self.links.odds_of_use(jumps, jump_var, link_var, self._counting_var(guess))
+        gaps_var = float(
+            (self.links.is_recent * (1 - guess.was_used) / (1 + np.exp(-odds.clip(-30, 30)))) @ if_used
+        )
+        noise = self._shown_noise(point, jumps, jump_var)
+        return (
+            change,
+            soc_change,
+            Solution(
+                guess,
+                response,
+                covariance,
+                point.precision,
+                -solved[-1, :-1],
+                last_var,
+                gaps_var,
+                odds,
+                noise,
+                cost,
+            ),
+        )
+
+    def _shown_noise(self, point: _Point, jumps: Floats, jump_var: Floats) -> Noise:
+        """The count's by MacKay's rule, beside a few made-up links of the usual noise."""
+        is_counted = point.guess.was_used == 0
+        usual_var = self._counting_var(point.guess)[is_counted] / self._noise.counting
+        freedom = (1 - jump_var[is_counted] / (self._noise.counting * usual_var)).sum()
+        counting = ((jumps[is_counted] ** 2 / usual_var).sum() + 3) / (freedom + 3)
+        sizes = np.minimum(abs(point.response.residual_v) / point.response.sd_v, 5 * self._noise.voltage)
+        voltage = (1.1 * self.looks @ sizes + 10) / (self.looks.sum() + 10)
+        return Noise(float(np.clip(voltage, 0.6, 8)), float(np.clip(counting, 0.5, 30)))
+
+    def solve(self, guess: Guess, rounds: int, leniency: float = 1.0) -> Solution:
+        """Far from the answer no frame is an outlier: `leniency` widens the noise, and halves each round."""
+        point = self._point(guess)
+        for _ in range(rounds):
+            sd_v, weights = (
+                max(leniency, 1.0) * self._noise.voltage * point.response.sd_v,
+                self._weights(point),
+            )
+            change, soc_change, solution = self._step(point, sd_v)
+            guess = point.guess
+            # One gap at a time: two that are close together could each explain the same jump.
+            regret = solution.odds_of_use * (1 - 2 * guess.was_used)
+            if regret.max() > _LEAST_ODDS:
+                was_used = guess.was_used.copy()
+                was_used[regret.argmax()] = 1 - was_used[regret.argmax()]
+                point = replace(point, guess=replace(guess, was_used=was_used))
+                continue
+            is_settled, leniency = leniency <= 1 and abs(soc_change).max() < _SETTLED_SOC, leniency / 2
+            if is_settled:
+                return replace(
+                    solution, guess=Guess(guess.values + change, guess.soc + soc_change, guess.was_used)
+                )
+            reach = 1 / max(1.0, abs(soc_change).max() / _LONGEST_STEP_SOC, abs(change).max() / _LONGEST_STEP)
+            cost = self._cost(point, sd_v, weights)
+            for share in (reach, 0.3 * reach):
+                trial = self._point(
+                    Guess(guess.values + share * change, guess.soc + share * soc_change, guess.was_used)
+                )
+                if self._cost(trial, sd_v, weights) < cost:
+                    point = trial
+                    break
+            else:
+                if leniency < 1:
+                    return solution
+        return self._step(point, self._noise.voltage * point.response.sd_v)[2]

@@ -1,0 +1,182 @@
+"""What the model makes of each frame's voltage, and how that moves with SOC and with each unknown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bms_service.cells.curves import Flags, Floats
+from bms_service.cells.stretch import LAST_STRETCHED_SOC, LEAST_STRETCH, MOST_STRETCH, unstretched
+from bms_service.filters.compiled import Records
+from bms_service.filters.ends import KNEE_MARGIN_OF_LOAD, KNEE_MARGIN_V
+from bms_service.learning.plain import Plain, hats
+from bms_service.learning.unknowns import AT, COUNT, NOW, SHAPE_SOC, Epochs
+
+TOP_FOOT_SOC = 0.97
+_NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
+_KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
+_UNDER_THE_KNEE_V = 0.012
+TEMPERATURE_UNIT_C = 20.0
+
+
+@dataclass(frozen=True)
+class Response:
+    residual_v: Floats
+    sd_v: Floats
+    slope_v: Floats
+    derivatives: Floats
+    position: Floats
+    """On the plain curve, where the frame was linearised."""
+    on_knee: Flags
+    near_top: Flags
+    shift: Floats
+    """From the frame's SOC to where on the curve its voltage most likely stood."""
+    drop_v: Floats
+    linear_v: Floats
+    """The part of the drop that is across resistances."""
+    unshared_v: Floats
+    """The terms that the filters' model has no place for."""
+
+
+def stretch_of(plain: Plain, values: Floats, wear: Floats) -> Floats:
+    return np.asarray(
+        np.clip(np.exp(plain.stretches * (values[NOW["stretch"]] + wear)), LEAST_STRETCH, MOST_STRETCH)
+    )
+
+
+class VoltageModel:
+    def __init__(self, plain: Plain, rows: Records, epochs: Epochs) -> None:
+        self.plain, self._epochs = plain, epochs.weights
+        self.rows = {name: rows[name].astype(float) for name in rows.dtype.names}
+        self._departures = plain.departures()
+        self._shapes = hats(plain.soc, SHAPE_SOC)
+        self._colder = (plain.temperature_c - self.rows["temperature_c"]) / TEMPERATURE_UNIT_C
+
+    def tables_v(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The curve and the two hystereses, on the plain knots."""
+        return (
+            self.plain.ocv_v + self._departures @ values[AT["departure"]],
+            self.plain.hysteresis_v + self._shapes @ values[AT["hysteresis"]],
+            self._shapes @ values[AT["slow_hysteresis"]],
+        )
+
+    def margin_v(self, drop_v: Floats) -> Floats:
+        return np.asarray(KNEE_MARGIN_V + KNEE_MARGIN_OF_LOAD * np.maximum(abs(drop_v), self.rows["load_v"]))
+
+    def top_knee_v(self, values: Floats) -> float:
+        """The plain model's, moved as far as the plateau before it is."""
+        moved_v = sum(self.tables_v(values)) - self.plain.ocv_v - self.plain.hysteresis_v
+        return self.plain.top_knee_v + float(np.interp(LAST_STRETCHED_SOC, self.plain.soc, moved_v))
+
+    def is_full(self, values: Floats, resting_v: Floats, drop_v: Floats) -> Flags:
+        return np.asarray(resting_v - self.margin_v(drop_v) > self.top_knee_v(values))
+
+    def read_back(self, values: Floats, resting_v: Floats, branch: float) -> Floats:
+        """The position at which a cell rests at this voltage, on one branch of the hysteresis."""
+        ocv_v, fast_v, slow_v = self.tables_v(values)
+        return np.asarray(
+            np.interp(resting_v, np.maximum.accumulate(ocv_v + branch * (fast_v + slow_v)), self.plain.soc)
+        )
+
+    def top_sd(self) -> Floats:
+        return np.asarray(_KNEE_SOC_SD + _KNEE_SD_H * abs(self.rows["rate_c"]))
+
+    def respond(self, values: Floats, soc: Floats) -> Response:
+        plain, rows, colder = self.plain, self.rows, self._colder
+        one = {name: float(values[index]) for name, index in NOW.items()}
+        ratio = np.exp(self._epochs @ values[AT["resistance"]] + one["cold"] * colder)
+        slow_v = ratio * np.exp(one["slow"]) * rows["slow_v"]
+        linear_v = ratio * rows["fast_v"] + slow_v
+        saturating_v = {
+            name: np.exp(one[name]) * rows[f"{name}_v"] for name in ("fast_saturating", "slow_saturating")
+        }
+        lingering_v = one["lingering"] * rows["lingering"]
+        drop_v = linear_v + saturating_v["fast_saturating"] + saturating_v["slow_saturating"] + lingering_v
+
+        # A plateau has no slope to lead to a knee, so a frame that is plainly on one is linearised there.
+        resting_v, margin_v = rows["voltage_v"] - drop_v, self.margin_v(drop_v)
+        is_full, is_low = self.is_full(values, resting_v, drop_v), resting_v + margin_v < plain.bottom_knee_v
+        lag_soc, early = np.exp(one["lag"]) * rows["lag_soc"], is_full * np.maximum(rows["rate_c"], 0)
+        stretch = stretch_of(plain, values, self._epochs @ values[AT["wear"]])
+        counted, by_soc, by_stretch = unstretched(soc + lag_soc + one["top_lag"] * early, stretch)
+        # Just under the top knee, the voltage tells mostly how the charge ended.
+        is_under = plain.has_top_knee & ~is_full & (counted > TOP_FOOT_SOC)
+        position = np.where(is_under, TOP_FOOT_SOC, counted)
+        position[is_full] = self.read_back(values, resting_v[is_full], 1.0)
+        position[is_low] = self.read_back(values, resting_v[is_low], -1.0)
+
+        piece = np.clip(np.searchsorted(plain.soc, position) - 1, 0, len(plain.soc) - 2)
+        width = np.diff(plain.soc)[piece]
+        past = position - plain.soc[piece]
+        ocv_v, fast_v, slow_gap_v = self.tables_v(values)
+        model_v, slope_v = drop_v + one["entropy"] * colder, np.zeros(len(soc))
+        for table_v, times in (
+            (ocv_v, 1.0),
+            (fast_v, rows["hysteresis"]),
+            (slow_gap_v, rows["slow_hysteresis"]),
+            (plain.by_temperature_v, -TEMPERATURE_UNIT_C * colder),
+        ):
+            rise_v = times * np.diff(table_v)[piece] / width
+            model_v += times * table_v[piece] + rise_v * past
+            slope_v += rise_v
+        slope_v *= ~is_under
+        share = np.clip(past / width, 0, 1)[:, None]
+        shapes = self._shapes[piece] * (1 - share) + self._shapes[piece + 1] * share
+        on_charge, on_discharge = (
+            shapes * part_v[:, None] for part_v in (np.maximum(linear_v, 0), np.minimum(linear_v, 0))
+        )
+        shaped_v = on_charge @ values[AT["on_charge"]] + on_discharge @ values[AT["on_discharge"]]
+
+        derivatives = np.zeros((len(soc), COUNT))
+        derivatives[:, AT["departure"]] = (
+            self._departures[piece] * (1 - share) + self._departures[piece + 1] * share
+        )
+        derivatives[:, AT["on_charge"]], derivatives[:, AT["on_discharge"]] = on_charge, on_discharge
+        for name in ("hysteresis", "slow_hysteresis"):
+            derivatives[:, AT[name]] = shapes * rows[name][:, None]
+        by_stretch_v = plain.stretches * slope_v * by_stretch
+        for name, column in (("wear", by_stretch_v), ("resistance", linear_v + shaped_v)):
+            derivatives[:, AT[name]] = self._epochs * column[:, None]
+        for name, column in {
+            "stretch": by_stretch_v,
+            "slow": slow_v,
+            "cold": (linear_v + shaped_v) * colder,
+            "lag": slope_v * by_soc * lag_soc,
+            "top_lag": slope_v * by_soc * early,
+            "lingering": rows["lingering"],
+            "entropy": colder,
+            **saturating_v,
+        }.items():
+            derivatives[:, NOW[name]] = column
+
+        broad_slope_v = np.maximum(np.interp(position, plain.soc, plain.broad_slope_v), slope_v)
+        sd_v = np.sqrt(
+            (_NOISE_V * plain.volt) ** 2
+            + (_LOAD_SHARE * rows["load_v"] * np.maximum(ratio, 1)) ** 2
+            + np.where(is_full, self.top_sd() * slope_v, _SOC_SD * broad_slope_v) ** 2
+            + (rows["unsettled"] * np.interp(position, plain.soc, plain.hysteresis_v)) ** 2
+            + (_UNDER_THE_KNEE_V * is_under) ** 2
+        )
+        residual_v = rows["voltage_v"] - model_v - shaped_v - slope_v * (counted - position)
+        shift = np.where(
+            is_full | is_low, (position - counted) / by_soc, slope_v * residual_v * (_SOC_SD / sd_v) ** 2
+        )
+        return Response(
+            residual_v=residual_v,
+            near_top=is_full | is_under,
+            shift=shift
+            + lag_soc
+            + one["top_lag"]
+            * np.maximum(rows["rate_c"], 0)
+            * (counted > LAST_STRETCHED_SOC)
+            * plain.has_top_knee,
+            sd_v=sd_v,
+            slope_v=slope_v * by_soc,
+            derivatives=derivatives,
+            position=position,
+            on_knee=is_full | is_low,
+            drop_v=drop_v,
+            linear_v=linear_v,
+            unshared_v=shaped_v
+            + lingering_v
+            + np.interp(position, plain.soc, slow_gap_v) * (rows["slow_hysteresis"] - rows["hysteresis"]),
+        )

@@ -40,7 +40,7 @@ def kinds() -> dict[str, Any]:
     """aiobmsble's classes by name. Raises `OpenError` if it is not to be had."""
     if sys.version_info < (3, 12):
         raise OpenError(
-            f"the ble driver needs Python 3.12 or later, and this is 3.11; with that, {INSTALL_ADVICE}"
+            f"the ble driver needs Python 3.12 or later, not 3.11; under that Python, {INSTALL_ADVICE}"
         )
     require("aiobmsble")
     from aiobmsble.utils import load_bms_plugins

@@ -124,7 +124,7 @@ class ShuntJoin:
         return (board.time_s - self._shunt_heard_at_s) / self._speed
 
     def _joined(self, shunt: Sample, board: Sample, before_a: float, now_s: float) -> Sample:
-        if board.voltage_v is not None or any(board.cell_voltages_v or ()):
+        if board.voltage_v is not None or (board.cell_voltages_v is not None and any(board.cell_voltages_v)):
             is_steady = self._is_alike(before_a, shunt.current_a) and self._shunt.pace_s <= _SOON_S
             fits = is_steady or self._is_alike(board.current_a, shunt.current_a)
             if fits or now_s - self._cells_passed_s >= _LONGEST_WITHHELD_S:
@@ -138,7 +138,7 @@ class ShuntJoin:
             current_a=shunt.current_a,
             cell_voltages_v=board.cell_voltages_v,
             voltage_v=first.voltage_v or second.voltage_v,
-            temperatures_c=board.temperatures_c or shunt.temperatures_c,
+            temperatures_c=board.temperatures_c if len(board.temperatures_c) else shunt.temperatures_c,
             board_soc_pct=shunt.board_soc_pct if board.board_soc_pct is None else board.board_soc_pct,
             charge_allowed_a=_least(board.charge_allowed_a, shunt.charge_allowed_a),
             discharge_allowed_a=_least(board.discharge_allowed_a, shunt.discharge_allowed_a),

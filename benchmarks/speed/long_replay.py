@@ -1,7 +1,7 @@
 """Days at 1 Hz for 16 cells through `bms replay`: python -m benchmarks.speed.long_replay [DAYS]
 
 Twelve days, the default, are a million rows. A month takes 330 MB in the temporary folder.
-Forecasts are ten minutes apart.
+Forecasts are ten minutes apart. With BMS_DATASETS set, a real house battery is replayed too.
 """
 
 import os
@@ -11,11 +11,13 @@ import tempfile
 from itertools import islice
 from pathlib import Path
 
+from benchmarks.speed.yardstick import filterpy_step_s
 from benchmarks.table import Row, markdown
 from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
 
 _CELLS, _SIMULATED_STEP_S = 16, 10
+_MOST_STEPS_A_ROW = 3  # 60 us, where filterpy's step takes 20
 # The child reads its own peak, since the one that a parent is given includes the parent's.
 _MEASURED_BMS = """
 import atexit, pathlib, re, time
@@ -40,26 +42,29 @@ def _write_log(path: Path, row_count: int) -> None:
             file.writelines(f"{start_s + second},{values}" for second in range(_SIMULATED_STEP_S))
 
 
+def _cost(log: Path, *settings: str) -> tuple[float, float]:
+    """CPU seconds and peak megabytes."""
+    command = [sys.executable, "-c", _MEASURED_BMS, "replay", log, "--cell", "lfp", "--out", os.devnull]
+    command += [word for setting in settings for word in ("--set", setting)]
+    cpu_s, peak_kb = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    return float(cpu_s), int(peak_kb) / 1024
+
+
 def _replay(log: Path, row_count: int) -> tuple[float, float]:
-    """CPU seconds and peak megabytes, for the log's first rows."""
+    """Of the log's first rows."""
     part = log.with_name("part.csv")
     with log.open() as whole, part.open("w") as file:
         file.writelines(islice(whole, row_count + 1))
-    settings = ["--set", "capacity_ah=280", "--set", "forecast_interval_s=600"]
-    command = [
-        sys.executable,
-        "-c",
-        _MEASURED_BMS,
-        "replay",
-        part,
-        "--cell",
-        "lfp",
-        "--out",
-        os.devnull,
-        *settings,
-    ]
-    cpu_s, peak_kb = subprocess.run(command, capture_output=True, check=True).stdout.split()
-    return float(cpu_s), int(peak_kb) / 1024
+    return _cost(part, "capacity_ah=280", "forecast_interval_s=600")
+
+
+def _cost_of_forecasts(datasets: Path) -> Row:
+    log = datasets / "field/lfp-house-8s-560ah-jbd.csv"
+    default_s, _ = _cost(log, "capacity_ah=560")
+    without_s, _ = _cost(log, "capacity_ah=560", "forecast_interval_s=0")
+    ratio = default_s / without_s
+    what = "Default replay of a real house battery's 13 days, against one without forecasts"
+    return Row(what, f"{ratio:.1f} times", "at most 3 times", ratio <= 3)
 
 
 def measure(days: float = 12) -> list[Row]:
@@ -70,22 +75,25 @@ def measure(days: float = 12) -> list[Row]:
         _replay(log, 1300)  # fills the compiler's cache
         start_s, _ = _replay(log, 1300)
         (short_s, short_mb), (long_s, long_mb) = _replay(log, row_count // 10), _replay(log, row_count)
-    ratio = (long_s - start_s) / (short_s - start_s)
-    what = f"Replay of {days:g} days at 1 Hz for 16 cells, against a tenth of it"
-    return [
+    ratio, row_s = (long_s - start_s) / (short_s - start_s), (long_s - start_s) / row_count
+    steps, what = row_s / filterpy_step_s(), f"Replay of {days:g} days at 1 Hz for 16 cells"
+    rows = [
         Row(
-            f"{what}: time",
-            f"{ratio:.1f} times ({1e6 * (long_s - start_s) / row_count:.0f} us a row)",
-            "at most 11 times",
-            ratio <= 11,
+            f"{what}: a row, read, stepped and written",
+            f"{steps:.1f} filterpy steps ({1e6 * row_s:.0f} us)",
+            f"under {_MOST_STEPS_A_ROW}",
+            steps < _MOST_STEPS_A_ROW,
         ),
+        Row(f"{what}, against a tenth of it: time", f"{ratio:.1f} times", "at most 11 times", ratio <= 11),
         Row(
-            f"{what}: peak memory",
+            f"{what}, against a tenth of it: peak memory",
             f"{long_mb:.0f} MB against {short_mb:.0f} MB",
             "within 5 %",
             long_mb <= 1.05 * short_mb,
         ),
     ]
+    datasets = os.environ.get("BMS_DATASETS")
+    return rows + ([_cost_of_forecasts(Path(datasets))] if datasets else [])
 
 
 if __name__ == "__main__":

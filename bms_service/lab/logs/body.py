@@ -13,7 +13,15 @@ from bms_service.lab.logs.header import Header, could_name_columns
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import Role
-from bms_service.lab.tables.numbers import DecimalMark, choose_mark, looks_numeric, mark_shown_by, sample_of
+from bms_service.lab.tables.numbers import (
+    DecimalMark,
+    choose_mark,
+    looks_numeric,
+    mark_shown_by,
+    mixes_marks,
+    sample_of,
+    taken_for_thousands,
+)
 from bms_service.lab.tables.table import Row, is_remark
 from bms_service.lab.tables.units import fold
 
@@ -96,9 +104,16 @@ class Body:
     def mark_of(self, column: Column) -> DecimalMark:
         separator = self.header.table.separator
         try:
-            return self._options.decimal or choose_mark(self.head[column], self._shown_mark, separator)
+            mark = self._options.decimal or choose_mark(self.head[column], self._shown_mark, separator)
         except InputError as error:
             raise AmbiguityError(str(error), decimal="point" if separator == "," else "comma") from None
+        doubtful = taken_for_thousands(self.head[column], mark)
+        if doubtful and any(map(mixes_marks, self.head.columns[:50])):
+            raise InputError(
+                f"it mixes decimal points and commas, so {doubtful!r} under {column} may be either; "
+                "save it with one of them"
+            )
+        return mark
 
     @property
     def usual_mark(self) -> DecimalMark:

@@ -58,6 +58,7 @@ def _unevenness(times: Floats) -> float:
 def format_hidden_in(values: Floats) -> str | None:
     """The format of numbers that are digits of a time: they leap by 40 each minute, and so run unevenly."""
     values = values[np.isfinite(values)][:3000]
+    values = values[::-1] if np.sign(np.diff(values)).sum() < 0 else values
     if len(values) < 4 or (values % 1).any() or values.min() < 0 or np.mean(values % 100 < 60) < 0.99:
         return None
     steps = np.diff(values)

@@ -145,8 +145,8 @@ def _under_devices(devices: Row, names: Row) -> Row | None:
     ):
         return None
     return [
-        "timestamp",
-        *(f"{device.strip()} {name.strip()}" for device, name in zip(devices[1:], names[1:], strict=True)),
+        f"{device.strip()} {name.strip()}" if _VRM_DEVICE.fullmatch(device.strip()) else "timestamp"
+        for device, name in zip(devices, names, strict=True)
     ]
 
 

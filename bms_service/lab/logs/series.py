@@ -62,17 +62,13 @@ def _places(row: Row) -> _Places | None:
         return None
     value = min(values, key=lambda column: _VALUE.pattern.split("|").index(column.heading.key))
     taken = (*times, *values, *quantities, *groups)
-    is_influx = any(column.heading.key in ("measurement", "tags", "name") for column in groups)
+    is_influx = any(column.heading.key == "measurement" for column in groups)
     tags = [
         column
         for column in columns
         if column not in taken
         and not _NO_LABEL.fullmatch(column.heading.key)
-        and (
-            column.heading.key.startswith("unit")
-            or column.role is Role.BATTERY
-            or (is_influx and value.name == "_value")
-        )
+        and (column.heading.key.startswith("unit") or column.role is Role.BATTERY or is_influx)
     ]
     return _Places(times[0].index, value.index, [*groups, *tags, *quantities])
 
@@ -118,10 +114,10 @@ def _label_parts(label: str) -> tuple[list[str], Unit | None]:
         key, _, text = part.partition("=")
         for tag in text.split(",") if key.strip() == "tags" else [part]:
             key, _, text = (each.strip() for each in tag.partition("="))
-            is_unit = key.strip("_") in ("measurement", "name") or key.startswith("unit")
+            is_unit = key.strip("_").lower() in ("measurement", "name") or key.startswith("unit")
             if is_unit and not text.isdigit() and unit_named(text):
                 unit = unit_named(text)
-            elif text not in ("", "value") and not _NO_LABEL.fullmatch(key.replace("_", "")):
+            elif text not in ("", "value") and not _NO_LABEL.fullmatch(key.replace("_", "").lower()):
                 parts.append(f"{key} {text}" if text.isdigit() else text)
     return parts, unit
 

@@ -125,6 +125,10 @@ def _joined(files: Sequence[_File], options: LogOptions) -> Source:
         )
         layout = Layout(Body([Header(table, 1, table.names, table.units, options=plain)], plain), plain)
     note = f"{gathered.time_note}; {len(table.names) - 2} series are joined, each at its latest value"
+    if missing := sum(
+        int(np.isnan(values).sum()) for own in table.names[1:-1] for values in series[own].values
+    ):
+        note += f"; readings that are no number: {missing:,}"
     layout.time = replace(layout.time, note=note)
     return Source(name, [layout.body.header], layout)
 

@@ -113,8 +113,10 @@ def _unit_by_stamps(body: Body, time: Quantity) -> str | None:
         if column != time.column and _mostly(times.date_in, texts):
             order = times.possible_orders([next(filter(None, map(times.date_in, texts)))])[0]
             stamps_s = np.array([times.stamp_s(text, order) for text in texts])
+            way = -1 if np.nansum(np.sign(np.diff(stamps_s))) < 0 else 1  # the newest row may be first
+            stamps_s *= way
             ticks = np.flatnonzero(np.diff(stamps_s) > 0) + 1
-            steps = np.diff(time.taken_as("s").read(body.head)[ticks])
+            steps = way * np.diff(time.taken_as("s").read(body.head)[ticks])
             if np.count_nonzero(steps > 0) >= 3:
                 unit_s = typical(np.diff(stamps_s[ticks])[steps > 0] / steps[steps > 0])
                 return next((u for u in _UNITS if 1 / 3 < known_unit(u, "time").scale / unit_s < 3), None)
@@ -123,7 +125,7 @@ def _unit_by_stamps(body: Body, time: Quantity) -> str | None:
 
 def _guess_unit(body: Body, time: Quantity) -> TimeColumn:
     values = time.read(body.head)
-    steps = np.diff(values)
+    steps = np.abs(np.diff(values))
     size, step = typical(values), typical(steps[steps > 0])
     for least, symbol in ((1e18, "ns"), (1e15, "us"), (1e12, "ms"), (1e9, "s")):
         if least < size < 5 * least:

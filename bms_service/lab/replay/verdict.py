@@ -91,13 +91,14 @@ class Verdict:
 
     def lines(self, last: Estimate) -> list[str]:
         state = last.scalars()
+        capacity = _with_interval(state, "capacity", "ah", ".4g")
         health = _with_interval(state, "soh", "pct", ".0f") + " of the rated capacity"
         if last.resistance_soh_pct is not None:
             health += f"; by resistance, {last.resistance_soh_pct:.0f} %"
         return [
             f"last SOC: {_with_interval(state, 'soc', 'pct', '.1f')}",
             self._voltage(),
-            f"capacity: {_with_interval(state, 'capacity', 'ah', '.4g')}, rated {self._model.capacity_ah:g}",
+            f"usable capacity: {capacity}, rated {self._model.capacity_ah:g}",
             f"health: {health}",
             f"current sensor's offset: {last.current_offset_a:+.2g} A",
             *self._findings.lines(last),

@@ -23,6 +23,7 @@ _DIGITS = {
     "point": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+)(\.\d*)?"),
     "comma": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?"),
 }
+_PLAIN_DECIMAL = re.compile(r"-?\d+([.,])\d\d?")
 _NUMBER_START = re.compile(r"\s*[-+\u2212(]?[.,]?\d")
 
 
@@ -66,6 +67,17 @@ def choose_mark(texts: Sequence[str], elsewhere: DecimalMark | None, separator: 
     if doubtful and separator != ";":
         raise InputError(f"the comma in {doubtful!r} may mark decimals or thousands; pass --decimal")
     return "comma" if doubtful else "point"
+
+
+def mixes_marks(texts: Sequence[str]) -> bool:
+    """Whether both marks plainly stand for decimals, as where two computers wrote one file."""
+    marks = [plain[1] for plain in map(_PLAIN_DECIMAL.fullmatch, texts) if plain]
+    return min(marks.count("."), marks.count(",")) >= 3
+
+
+def taken_for_thousands(texts: Sequence[str], mark: DecimalMark) -> str | None:
+    pattern = re.compile(r"-?[1-9]\d{0,2}" + ("," if mark == "point" else r"\.") + r"\d{3}")
+    return next(filter(pattern.fullmatch, texts), None)
 
 
 def unit_beside(texts: Sequence[str], quantity: str | None = None) -> Unit | None:

@@ -109,6 +109,9 @@ EXPORTS = {
     "a log of mqtt topics": by_series(
         "timestamp,topic,value", lambda name, value, r: f"{iso(r)},boat/bms/{name}/state,{value}"
     ),
+    "newest first, from a spreadsheet": text_of(
+        "Timestamp,current,voltage,temp", lambda r: f"{45_000 + r.t / 86_400},{r.i},{r.v},{r.c}", ROWS[::-1]
+    ),
     "java's dates": text_of(
         "Time, Pack Voltage, Pack Current, High Temperature, Low Temperature,",
         lambda r: f"{r.when:%a %b %d %H:%M:%S} CDT {r.when:%Y},{r.v},{r.i},{r.c + 1},{r.c - 1},",
@@ -150,6 +153,7 @@ def test_a_steady_current_is_held_and_the_next_does_not_reach_back(read):
 def test_nothing_is_held_while_the_current_is_unavailable(read):
     log = read(history(JK | {"jk_bms_current": lambda r: "unavailable" if 40 < r.n <= 60 else r.i}))
     assert len(log) == len(ROWS) - 20
+    assert "no number: 1" in log.notes[0]
     assert np.flatnonzero(log.interrupted).tolist() == [40]
 
 
@@ -236,6 +240,12 @@ def test_fields_that_an_app_added_later_cost_no_row(read):
 def test_thousands_commas_are_not_taken_for_added_fields(read):
     with pytest.raises(InputError, match="more fields"):
         read(text_of("time_s,current,voltage,temp", lambda r: f"{r.t + 800:,},{r.i},{r.v},{r.c}"))
+
+
+def test_points_and_commas_in_one_file_are_refused(read):
+    lines = text_of("time_s;current;voltage;temp", lambda r: f"{r.t};{r.i};{r.v:.3f};{r.c}").splitlines()
+    with pytest.raises(InputError, match="mixes decimal points and commas"):
+        read("\n".join(lines[:9] + [line.replace(".", ",") for line in lines[9:]]))
 
 
 def test_a_log_that_loses_most_rows_fails(read):

@@ -56,7 +56,7 @@ def _samples(chunk: Log, series: int) -> Iterator[tuple[Any, ...]]:
     """Each row as the arguments of `Pack.step`, made a column at a time, which is quicker."""
     cells_v: Iterable[Any] = repeat(None)
     if chunk.cell_voltages_v.shape[1] == series:
-        cells_v, total_v = chunk.cell_voltages_v.tolist(), _known(chunk.pack_voltage_v)
+        cells_v, total_v = chunk.cell_voltages_v, _known(chunk.pack_voltage_v)
     else:
         total_v = (series * chunk.cell_voltages_v[:, 0]).tolist()
     alarms = chunk.board_alarms

@@ -1,7 +1,8 @@
 """One whole replay: the table, the plot and the summary, in bounded memory."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from bms_service.cells.files import load_cell
@@ -14,6 +15,19 @@ from bms_service.lab.replay.verdict import Verdict
 from bms_service.pack import Pack
 from bms_service.text_files import replacing
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Each batch's objects would set off a search through all the compiler's, at a quarter of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
 
 def replay(
     stream: LogStream,
@@ -25,7 +39,7 @@ def replay(
     """Returns the lines of a summary and a verdict."""
     model = CellModel(load_cell(pack.settings.cell), pack.settings.capacity_ah)
     player, verdict = Player(pack), Verdict(model, pack.settings.series)
-    with replacing(out) if out else nullcontext() as file:
+    with _collecting_seldom(), replacing(out) if out else nullcontext() as file:
         if file:
             table.write_header(file)
         for rows in in_batches(stream, on_progress):

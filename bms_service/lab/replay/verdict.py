@@ -15,6 +15,7 @@ from bms_service.lab.replay.series_count import VoltageSample
 
 _MISS_EDGES_MV = np.concatenate([[0], np.geomspace(0.05, 5000, 500)])
 _GRADES = ((0.0015, "well"), (0.005, "fairly"))  # the median miss, as a share of a cell's voltage
+_NEEDS = {"full_charge": "a full charge", "deep_discharge": "a deep discharge", "use": "more days of use"}
 _MOST_FINDINGS_SHOWN = 20
 
 
@@ -25,10 +26,16 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def _with_interval(state: dict[str, Any], stem: str, unit: str, form: str) -> str:
-    likely, low, high = (state.get(f"{stem}{end}_{unit}") for end in ("", "_low", "_high"))
+def _with_interval(likely: float, low: float | None, high: float | None, unit: str, form: str) -> str:
     interval = "" if low is None or high is None else f" ({low:{form}} to {high:{form}})"
-    return f"{likely:{form}} {'%' if unit == 'pct' else 'Ah'}{interval}"
+    return f"{likely:{form}} {unit}{interval}"
+
+
+def _learning(last: Estimate) -> list[str]:
+    if last.learning_pct is None:
+        return []
+    needs = f"; it needs {_NEEDS[last.learning_needs]}" if last.learning_needs else ""
+    return [f"learning: {last.learning_pct:.0f} % done{needs}"]
 
 
 class _Findings:
@@ -90,17 +97,20 @@ class Verdict:
                 self._boards_own.add(rows.reference_soc, *[100 * board_soc] * 3)
 
     def lines(self, last: Estimate) -> list[str]:
-        state = last.scalars()
-        capacity = _with_interval(state, "capacity", "ah", ".4g")
-        health = _with_interval(state, "soh", "pct", ".0f") + " of the rated capacity"
+        soc = _with_interval(last.soc_pct, last.soc_low_pct, last.soc_high_pct, "%", ".1f")
+        capacity = _with_interval(last.capacity_ah, last.capacity_low_ah, last.capacity_high_ah, "Ah", ".4g")
+        health = (
+            _with_interval(last.soh_pct, last.soh_low_pct, last.soh_high_pct, "%", ".0f") + " by capacity"
+        )
         if last.resistance_soh_pct is not None:
             health += f"; by resistance, {last.resistance_soh_pct:.0f} %"
         return [
-            f"last SOC: {_with_interval(state, 'soc', 'pct', '.1f')}",
+            f"last SOC: {soc}",
             self._voltage(),
             f"usable capacity: {capacity}, rated {self._model.capacity_ah:g}",
             f"health: {health}",
             f"current sensor's offset: {last.current_offset_a:+.2g} A",
+            *_learning(last),
             *self._findings.lines(last),
             *self._comparisons(),
             *self._pack_voltages.doubt(self._model, self._series),

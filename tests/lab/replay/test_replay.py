@@ -253,6 +253,8 @@ def test_the_verdict_needs_no_reference(log):
     printed = bms("replay", log, *CELL, *flags)
     assert re.search("the model explains it (well|fairly)", printed)
     assert float(re.search(r"own SOC: (\S+) points over", printed)[1]) == pytest.approx(15, abs=4)
+    likely, low, high = map(float, re.search(r"capacity: (\S+) Ah \((\S+) to (\S+)\)", printed).groups())
+    assert low < likely < high
     assert "findings: none" in printed
     assert "reference" not in printed
 

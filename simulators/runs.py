@@ -22,15 +22,17 @@ _LATE_S = 0.1
 _LONGEST_FILLED_S = 600
 
 
-def run_cycle(pack: SimulatedPack, cycle: str, *, step_s: int = 1, seed: int = 0) -> Iterator[Reading]:
+def run_cycle(
+    pack: SimulatedPack, cycle: str, *, step_s: int = 1, seed: int = 0, scale: float = 1.0
+) -> Iterator[Reading]:
     """A reading at rest, then the cycle for ever. Near empty, a charger takes over until the pack is full.
 
-    A step of several seconds carries the cycle's mean over them.
+    A step of several seconds carries the cycle's mean over them. `scale` multiplies its currents.
     """
     demand = CYCLES[cycle](seed)
     yield pack.step(0.0, 0.0)
     while True:
-        current_a = pack.capacity_ah * sum(itertools.islice(demand, step_s)) / step_s
+        current_a = scale * pack.capacity_ah * sum(itertools.islice(demand, step_s)) / step_s
         current_a, states = _under_ceiling(pack, current_a, step_s)
         empty = states.soc.min() < _NEAR_EMPTY_SOC or states.voltage_v.min() < pack.chemistry.floor_v
         if current_a < 0 and empty:

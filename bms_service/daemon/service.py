@@ -37,7 +37,9 @@ _Job = Callable[[], Coroutine[Any, Any, object]]
 
 
 @contextlib.asynccontextmanager
-async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIterator[ServiceView]:
+async def running(
+    settings: Settings, *, discard_state: bool = False, on_compiling: Callable[[float], None] = lambda _: None
+) -> AsyncIterator[ServiceView]:
     """The whole daemon. It is entered once compilation is over, whether or not the broker answers."""
     check_files(settings)
     metrics, scheduler = Metrics(), Scheduler()
@@ -52,6 +54,10 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
         settings, views, broker, lambda: scrape(metrics.registry, view, scheduler), banks
     )
 
+    def note_compiled(share: float) -> None:
+        view.compiled_share = share
+        on_compiling(share)
+
     # Stopping runs through this stack from the bottom up.
     async with contextlib.AsyncExitStack() as stack:
         storage = stack.enter_context(contextlib.closing(Storage(view, scheduler)))
@@ -59,7 +65,7 @@ async def running(settings: Settings, *, discard_state: bool = False) -> AsyncIt
         if settings.mqtt.host is None:
             port, use_mosquitto = settings.mqtt.address[1], settings.mqtt.use_mosquitto
             await stack.enter_async_context(embedded_broker(port, use_mosquitto=use_mosquitto))
-        packs = await warm_packs(settings)
+        packs = await warm_packs(settings, note_compiled)
         forecast_thread = stack.enter_context(contextlib.closing(ForecastThread(scheduler)))
         pipelines = [
             Pipeline(views[name], pack, broker, PackMetrics(metrics, name), forecast_thread)

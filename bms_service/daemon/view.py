@@ -114,6 +114,8 @@ class ServiceView:
     scrape: Callable[[], Awaitable[bytes]]
     """The metrics, in Prometheus's text format 0.0.4. It lets samples pass while it works."""
     banks: dict[str, BankView] = field(default_factory=dict)
+    compiled_share: float | None = None
+    """How far the first start's compilation has come. None if there is none."""
     ready: bool = False
     """Compilation is over and the sources are being read."""
     storage_problem: str | None = None

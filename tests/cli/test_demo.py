@@ -8,13 +8,15 @@ import socket
 import numpy as np
 import pytest
 
+from bms_service import Pack
 from bms_service.cli.demo.run import _free_port
+from bms_service.cli.demo.scenes import choose_scene
 from bms_service.lab.logs import read_log
 from tests.support.demos import Demo
 from tests.support.processes import is_listening, run_bms, wait_until
 
 PACK_ROW = re.compile(
-    r"Pack +([\d.]+) +([\d.]+) to +([\d.]+) +([\d.]+) +[\d.]+ +([\d.]+) +([\d.]+) +\d.* min"
+    r"Pack +([\d.]+) +([\d.]+) to +([\d.]+) +([\d.]+) +[\d.]+ +([\d.]+) +([\d.]+) +\d.* (?:min|d)"
 )
 
 
@@ -26,10 +28,10 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_it_publishes_estimates_and_a_signal_leaves_nothing_behind(folder, ending):
-    with Demo(folder) as demo, demo.client() as client:
+    with Demo(folder, "--speed", 10) as demo, demo.client() as client:
         state = client.next("bms/demo/state")
         assert len(state["cell_soc_pct"]) == 8
-        assert state["soc_pct"] == pytest.approx(85, abs=5)
+        assert state["soc_low_pct"] < 85 < state["soc_high_pct"]
         demo.wait_for(lambda: "Truth" in demo.output)
         demo.process.send_signal(ending)
         assert demo.process.wait(60) == 0
@@ -43,7 +45,8 @@ def test_it_publishes_estimates_and_a_signal_leaves_nothing_behind(folder, endin
 
 def test_a_signal_during_the_first_compilation_ends_it_too(folder, tmp_path):
     with Demo(folder, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}) as demo:
-        demo.wait_for(lambda: is_listening(demo.mqtt_port))
+        demo.wait_for(lambda: "Compiling the filter" in demo.output)
+        assert "Status page" in demo.output
         demo.process.terminate()
         assert demo.process.wait(60) == 0
     assert "Playing" not in demo.output
@@ -66,9 +69,24 @@ def test_a_terminal_shows_the_estimate_beside_the_truth_with_power_and_time_left
     os.close(ours)
     os.close(theirs)
     assert low_pct <= soc_pct <= high_pct
-    assert soc_pct == pytest.approx(truth_pct, abs=3)
-    assert give_w > take_w > 0
+    assert low_pct <= truth_pct <= high_pct
+    assert min(give_w, take_w) > 0
     wait_until(lambda: not is_listening(demo.mqtt_port), 30)  # the broker does not outlive a SIGKILL
+
+
+def test_within_two_minutes_of_it_the_capacity_is_learnt_and_the_weak_cell_named():
+    scene = choose_scene(None, None, None, None)
+    pack = Pack.from_settings(scene.pack)
+    for reading in scene.readings:
+        estimate = pack.step(
+            reading.time_s, reading.current_a, reading.cell_voltages_v, reading.temperatures_c
+        )
+        named = [(finding["kind"], finding["cell"]) for finding in estimate.findings if finding["cell"]]
+        if named or reading.time_s > 120 * scene.speed:
+            break
+    assert named == [("low_capacity", 3)]
+    assert estimate.capacity_ah == pytest.approx(scene.true_capacity_ah(), rel=0.08)
+    assert estimate.soc_high_pct - estimate.soc_low_pct < 15
 
 
 def test_a_real_log_is_followed_to_its_end(folder, datasets):

@@ -1,3 +1,4 @@
+import json
 import signal
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def test_it_is_not_online_while_it_compiles_and_can_be_stopped_then(make_daemon,
     assert daemon.health()["status"] == "starting"
     assert client.waiting("bms/status") == 0
     (compiler,) = wait_until(daemon.children)
+    wait_until(lambda: json.loads(daemon.get("/page.json"))["compiled_share"])  # the child is at work
     assert daemon.stop() == 0
     wait_until(lambda: not is_running(compiler), 20)
 

@@ -43,7 +43,7 @@ def test_the_demo_publishes_estimates(system_python, open_folder, checkout, sour
 
     environment = {"PATH": "/usr/bin:/bin", "HOME": str(folder if has_home else open_folder / "absent")}
     user = {"user": NOBODY, "group": NOBODY, "extra_groups": [], "env": environment}
-    arguments = ["--log", log] if has_home else []
+    arguments = ["--log", log] if has_home else ["--speed", 1]
     with Demo(folder, *arguments, command=[venv / "bin/bms"], **user) as demo, demo.client() as client:
         assert client.next("bms/demo/state")["soc_pct"] == pytest.approx(83, abs=8)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

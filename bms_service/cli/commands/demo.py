@@ -9,7 +9,10 @@ def _port(usual: int) -> object:
 
 
 def command(
-    speed: Annotated[float, typer.Option(metavar="X", help="Times faster than real time.")] = 10.0,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Times faster than real time.  [default: 5000, or 10 for a log]"),
+    ] = None,
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Play this log in place of the simulated pack.")
     ] = None,
@@ -23,7 +26,8 @@ def command(
     http_port: Annotated[int | None, _port(9808)] = None,
 ) -> None:
     """Run a broker, a simulated pack and the daemon together, with no settings."""
+    print("Starting the demo.", flush=True)  # the imports take seconds on a small board
     from bms_service.cli.demo.run import run_demo
     from bms_service.cli.demo.scenes import choose_scene
 
-    run_demo(choose_scene(log, cell, capacity_ah), speed, mqtt_port, http_port)
+    run_demo(choose_scene(log, cell, capacity_ah, speed), mqtt_port, http_port)

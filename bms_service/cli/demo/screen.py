@@ -10,10 +10,12 @@ from rich.text import Text
 
 from bms_service.cli.demo.scenes import Scene
 from bms_service.daemon.settings.schema import Settings
-from bms_service.daemon.view import PackView
+from bms_service.daemon.view import PackView, learning_advice
 from simulators.reading import Truth
 
 _UNKNOWN = "-"
+_BAR_WIDTH = 30
+_MOST_FINDINGS = 2
 _HEADINGS = ("Cell", "SOC %", "95 % interval", "Truth %", "Volts", "Give W", "Take W", "Time left")
 _FIELDS = (
     "soc_pct",
@@ -25,7 +27,7 @@ _FIELDS = (
 )
 
 
-def introduction(scene: Scene, speed: float, settings: Settings) -> Text:
+def introduction(scene: Scene, settings: Settings) -> Text:
     site = f"http://127.0.0.1:{settings.http.port}"
     places = {
         "Status page": f"{site}/",
@@ -35,13 +37,21 @@ def introduction(scene: Scene, speed: float, settings: Settings) -> Text:
     text = Text()
     for note in scene.notes:
         text.append(f"{_printable(note)}\n", "dim")
-    text.append(f"Playing {_printable(scene.title)} at {speed:g} times real time\n", "bold")
     for name, place in places.items():
         text.append(f"\n  {name:13}").append(place, "cyan")
     return text.append(f"\n  {'Stop':13}Ctrl-C\n")
 
 
-def frame(pack: PackView, truth: Truth | None, ended: bool, most_cells: int) -> RenderableType:
+def compiling(share: float) -> Text:
+    done = round(_BAR_WIDTH * share)
+    return Text(f"Compiling the filter, this once  [{'#' * done:{_BAR_WIDTH}}] {100 * share:3.0f} %")
+
+
+def heading(scene: Scene) -> Text:
+    return Text(f"Playing {_printable(scene.title)} at {scene.speed:g} times real time\n", "bold")
+
+
+def frame(scene: Scene, pack: PackView, truth: Truth | None, ended: bool, most_cells: int) -> RenderableType:
     if pack.estimate is None:
         return Text(f"No estimate yet. {_printable(pack.problem or '')}")
     state, cells = pack.estimate.scalars(), pack.estimate.cells
@@ -63,19 +73,32 @@ def frame(pack: PackView, truth: Truth | None, ended: bool, most_cells: int) -> 
     table.add_row(
         "Pack",
         *_figures(state, truth.soc_pct if truth else None),
-        _duration(forecast.get("eod_s")),
+        _duration(forecast.get("eod_median_s")),
         style="bold",
     )
 
     lines = [
-        f"Current {_number(state['current_a'], '+z.2f')} A. {_outlook(forecast)}",
+        f"Current {_number(state['current_a'], '+z.1f')} A. {_outlook(forecast)}",
+        *_ageing(state, scene.true_capacity_ah()),
         f"Give and Take: the power that is safe for {pack.settings.power_horizon_s:g} s.",
     ]
     if 0 < shown < series:
         lines.append(f"These are the lowest {shown} of {series} cells; the page has all.")
     if ended:
         lines.append("The log has ended. The page and the broker stay up until Ctrl-C.")
-    return Group(table, Text("\n" + "\n".join(lines)))
+    findings = pack.estimate.findings[:_MOST_FINDINGS]
+    noticed = (Text(f"Finding: {_printable(finding['detail'])}", "bold yellow") for finding in findings)
+    return Group(table, Text("\n" + "\n".join(lines)), *noticed)
+
+
+def _ageing(state: dict[str, Any], true_ah: float | None) -> list[str]:
+    low_ah, high_ah = state["capacity_low_ah"], state["capacity_high_ah"]
+    interval = "" if low_ah is None else f" ({low_ah:.3g} to {high_ah:.3g})"
+    truth = "" if true_ah is None else f"; truly {true_ah:.3g}"
+    lines = [f"Capacity {state['capacity_ah']:.3g} Ah{interval}{truth}, after {state['cycles']:.1f} cycles."]
+    if state["learning_pct"] is not None:
+        lines.append(f"Learning {state['learning_pct']:.0f} %. {learning_advice(state)}")
+    return lines
 
 
 def _figures(values: dict[str, Any], truth_pct: float | None) -> list[str | Text]:
@@ -86,8 +109,8 @@ def _figures(values: dict[str, Any], truth_pct: float | None) -> list[str | Text
         f"{_number(low_pct, '.1f')} to {_number(high_pct, '4.1f')}",
         Text(_number(truth_pct, "z.1f"), "green" if held else "yellow"),
         _number(voltage_v, ".3f"),
-        _number(give_w, ".1f"),
-        _number(take_w, ".1f"),
+        _number(give_w, ".1f" if give_w < 100 else ".0f"),
+        _number(take_w, ".1f" if take_w < 100 else ".0f"),
     ]
 
 
@@ -96,6 +119,8 @@ def _outlook(forecast: dict[str, Any]) -> str:
         return ""
     if forecast["status"] == "learning":
         return "The forecast is still learning the load."
+    if forecast["status"] != "ok" and forecast["full_s"]:
+        return f"Full in about {_duration(forecast['full_s'])}."
     if forecast["status"] != "ok":
         return "Not discharging, so there is no forecast."
     low_s, high_s = forecast["eod_low_s"], forecast["eod_high_s"]
@@ -116,6 +141,8 @@ def _duration(seconds: float | None) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
+    if hours >= 48:
+        return f"{hours / 24:.1f} d"
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 

@@ -29,7 +29,7 @@ def combine_forecasts(outlooks: list[PackOutlook]) -> dict[str, Any]:
     """A pack that is not discharging is not counted on: its switch may be open."""
     statuses = {outlook.forecast["status"] for outlook in outlooks}
     ending = [outlook for outlook in outlooks if outlook.forecast["status"] == "ok"]
-    filling = [outlook for outlook in outlooks if outlook.forecast.get("full_low_s") is not None]
+    filling = [outlook for outlook in outlooks if outlook.forecast["full_low_s"] is not None]
     bank: dict[str, Any] = {"status": min(statuses, key=_STATUSES.index)}
     for field in _TO_EMPTY:
         bank[field] = _time_to_empty_s(ending, field)

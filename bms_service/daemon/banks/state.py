@@ -21,7 +21,7 @@ def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, 
     capacities_ah = [state["capacity_ah"] for state in states.values()]
 
     def of_all(field: str) -> list[float] | None:
-        values: list[Any] = [state.get(field) for state in states.values()]
+        values: list[Any] = [state[field] for state in states.values()]
         return None if None in values else values
 
     def measured(field: str) -> float | None:
@@ -46,7 +46,7 @@ def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, 
         bank |= dict.fromkeys(_METERS)  # without one pack's part, they would seem to run backwards
     since_full_s = of_all("since_full_s")
     bank["since_full_s"] = since_full_s and max(since_full_s)
-    learners = [state for state in states.values() if state.get("learning_pct") is not None]
+    learners = [state for state in states.values() if state["learning_pct"] is not None]
     slowest: Message = min(learners, key=lambda state: state["learning_pct"], default={})
     bank |= {field: slowest.get(field) for field in ("learning_pct", "learning_needs")}
     findings = [{**finding, "pack": name} for name, state in states.items() for finding in state["findings"]]

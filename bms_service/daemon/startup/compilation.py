@@ -19,15 +19,15 @@ from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.startup.checks import build_packs
 from bms_service.filters.compiled import cache_folder
 from bms_service.pack import Pack
+from bms_service.pack_settings import PackSettings
 
 # It ends when its standard input closes, which also happens when its parent is killed.
 _CHILD = """
 import json, os, sys, threading
 sys.path[:], packs = json.loads(sys.stdin.readline())
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-from bms_service import Pack
-for settings in packs:
-    Pack(**settings).warm_up()
+from bms_service.daemon.startup.compiler import compile_for
+compile_for(packs)
 """
 
 
@@ -56,7 +56,8 @@ def _cache_only() -> Iterator[None]:
         del target.load_additional_registries
 
 
-async def warm_packs(settings: Settings) -> dict[str, Pack]:
+async def warm_packs(settings: Settings, on_progress: Callable[[float], None]) -> dict[str, Pack]:
+    """If there is anything to compile, `on_progress` is told what share of it is done."""
     load_or_compile = partial(build_packs, settings, warm=True)
 
     def load() -> dict[str, Pack]:
@@ -69,25 +70,31 @@ async def warm_packs(settings: Settings) -> dict[str, Pack]:
         log.warning("compiling the estimator, with nowhere to keep it; set NUMBA_CACHE_DIR to a folder")
     else:
         log.info("compiling the estimator; later starts take it from the cache")
-        await _compile_in_child(settings)
+        await _compile_in_child(settings, on_progress)
         with contextlib.suppress(_NotCachedError):
             return await _in_background(load)
     return await _in_background(load_or_compile)
 
 
-async def _compile_in_child(settings: Settings) -> None:
+async def _compile_in_child(settings: Settings, on_progress: Callable[[float], None]) -> None:
     """If it fails, this process compiles after all, and meets the same error where it can be reported."""
     child = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-c", _CHILD),
         stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.DEVNULL,
         start_new_session=True,
     )
     assert child.stdin is not None
+    assert child.stdout is not None
     try:
-        packs = [pack.model_dump(exclude={"source"}) for pack in settings.packs.values()]
+        packs = [pack.model_dump(include=set(PackSettings.model_fields)) for pack in settings.packs.values()]
         order = [[*map(os.fspath, sys.path)], packs]
         child.stdin.write(json.dumps(order).encode() + b"\n")
+        on_progress(0.0)
+        async for line in child.stdout:
+            with contextlib.suppress(ValueError):  # a library may print too
+                on_progress(float(line))
         await child.wait()
     finally:
         child.stdin.close()

@@ -27,6 +27,7 @@ def page_header(view: ServiceView) -> dict[str, Any]:
     return {
         "prefix": view.settings.mqtt.prefix,
         "ready": view.ready,
+        "compiled_share": view.compiled_share,
         "mqtt_connected": view.broker.connected,
         "problems": [problem for problem in (view.broker.problem, view.storage_problem) if problem],
     }

@@ -5,7 +5,11 @@ from bms_service.daemon.banks.forecast import PackOutlook, combine_forecasts
 
 def ending(left_ah, time_s, age_s=0.0, **more):
     times_s = dict.fromkeys(("eod_s", "eod_low_s", "eod_high_s"), time_s)
-    forecast = {"status": "ok", "eod_probability": 1.0, "eod_horizon_s": 100_000.0} | times_s | more
+    forecast = (
+        {"status": "ok", "full_low_s": None, "eod_probability": 1.0, "eod_horizon_s": 100_000.0}
+        | times_s
+        | more
+    )
     return PackOutlook(forecast, age_s, left_ah, 100 - left_ah)
 
 

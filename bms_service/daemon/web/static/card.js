@@ -37,7 +37,11 @@ function doubtOfBank({ packs, state }, { batteries }) {
 
 function warningFor(battery, status, service) {
   const cause = battery.problem ? ` Latest fault: ${battery.problem}` : "";
-  if (status === "waiting") return service.ready ? `No sample has arrived yet.${cause}` : "The daemon is starting.";
+  if (status === "waiting") {
+    if (service.ready) return `No sample has arrived yet.${cause}`;
+    if (service.compiled_share == null) return "The daemon is starting.";
+    return `The first start compiles the estimator: ${fixed(100 * service.compiled_share, 0, "%")} done.`;
+  }
   if (status === "stale") {
     const since = battery.silent_s == null ? "since the daemon started" : `for ${duration(battery.silent_s)}`;
     return `Stale: no sample ${since}. These are the last known figures, and the battery may have moved on.${cause}`;

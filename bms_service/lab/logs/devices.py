@@ -52,6 +52,7 @@ class Choice(NamedTuple):
 @lru_cache(maxsize=8192)
 def _words(name: str) -> Words:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:200].removeprefix("sensor."))
+    spaced = spaced.replace("{", " tagged ")  # keeps a tag such as {pack="a"} out of the quantity's name
     return tuple(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))[:_MOST_WORDS]
 
 
@@ -163,6 +164,9 @@ def choose_device(
     if not views:
         return Choice(_each_alone(columns), [])
     first_hand = [device for device in views if not any(map(_SECOND_HAND.fullmatch, device.before))]
+    first_hand.sort(
+        key=lambda device: not any(map(_BATTERY.fullmatch, device.before))
+    )  # the first is the guess
     by_label = dict(zip(_labels(first_hand or list(views)), first_hand or views, strict=True))
     fitting = [label for label in by_label if set(_words(pack or "")) <= set(label.split())]
     fitting = [label for label in fitting if _words(label) == _words(pack or "")] or fitting

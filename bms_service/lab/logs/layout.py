@@ -13,7 +13,7 @@ from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.current_column import check_unstated_units, find_current
 from bms_service.lab.logs.log import Floats, Log
 from bms_service.lab.logs.options import LogOptions
-from bms_service.lab.logs.quantities import listed, mean_of_known, median_of_known
+from bms_service.lab.logs.quantities import listed, mean_of_known, median_of_known, typical
 from bms_service.lab.logs.sensor_columns import (
     POSSIBLE_TEMPERATURES_C,
     find_reference,
@@ -24,6 +24,7 @@ from bms_service.lab.logs.sign import SignRule, Trace
 from bms_service.lab.logs.time_column import find_time, refuse_still_time, runs_backward, shared_stamp_s
 from bms_service.lab.logs.vocabulary import Role
 
+_HOT_C = 50
 _FORMAT_DEFINES_SIGN = ("current_ampere", "current / a")
 
 
@@ -140,6 +141,10 @@ class Layout:
         head_c = self._read_temperature(self.body.head)
         if head_c is not None and not head_c.any():
             temperature += "; it reads 0, so if no sensor was fitted, pass --temperature-column none"
+        elif head_c is not None and not self._temperatures[0].is_stated and typical(head_c) > _HOT_C:
+            temperature += (
+                f"; it reads {typical(head_c):.0f}, so if that is Fahrenheit, pass --temperature-unit F"
+            )
         lines = [f"time: {time}", f"current: {self._current.note}", f"sign: {sign.note}"]
         lines += [f"voltage: {voltage}", f"temperature: {temperature}", *self._board.notes]
         return lines + ([f"reference SOC: {self.reference.column}"] if self.reference else [])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,6 +73,20 @@ def _used(header: Header, options: LogOptions) -> list[Column]:
     return [c for c in header.columns if c in given or c.role not in (None, Role.ELSEWHERE)]
 
 
+def _by_name(header: Header, options: LogOptions) -> LogOptions:
+    """Joining renumbers the columns, so a flag's number must give way to the name."""
+
+    def name(given: str | None) -> Any:
+        return next((column.name for column in _given(header, given)), given)
+
+    return replace(
+        options,
+        current_column=name(options.current_column),
+        temperature_column=name(options.temperature_column),
+        voltage_columns=tuple(map(name, options.voltage_columns)),
+    )
+
+
 def _is_staggered(header: Header, options: LogOptions) -> bool:
     """Grafana's "series joined by time" leaves each series blank at the others' times."""
     rows = [row for row in header.first_rows if len(row) >= len(header.names)][:1000]
@@ -86,9 +100,13 @@ def _is_staggered(header: Header, options: LogOptions) -> bool:
 
 def _open(path: Path, options: LogOptions, is_alone: bool) -> _File:
     tables = open_tables(path, options.encoding, options.sheet)
-    if narrow := narrow_table(tables):
+    narrow = narrow_table(tables)
+    try:
+        headers = find_headers(tables, options, may_be_part=not is_alone and not narrow)
+    except InputError:
+        if narrow is None:
+            raise
         return _File(path, [], narrow, holds_series=True)
-    headers = find_headers(tables, options, may_be_part=not is_alone)
     if headers[0].lacks(options):
         return _File(path, headers, None, holds_series=True)
     ask_which_pack(headers[0])
@@ -112,12 +130,15 @@ def _joined(files: Sequence[_File], options: LogOptions) -> Source:
                 gathered.add_wide(Body(file.headers, options), columns, options)
     series, name = gathered.named(), name_of([file.path for file in files])
     plain = replace(options, time_column="1", time_unit="s", date_format=None, decimal="point")
+    if len(files) == 1 and files[0].headers:
+        plain = _by_name(files[0].headers[0], plain)
     with naming(name):
         units = [each.unit.symbol if each.unit else "" for each in series.values()]
         everything = Header(_NoRows(), 1, ["time", *series], ["s", *units], options=plain)
         if everything.lacks(plain):
             raise InputError(explain_lack(everything, plain))
         ask_which_pack(everything)
+        plain = _by_name(everything, plain)
         currents = [column.name for column in _currents(everything, plain)]
         leading = currents + [column.name for column in _voltages(everything, plain)]
         table = JoinedTable(
@@ -169,6 +190,9 @@ def open_sources(paths: Sequence[Path], options: LogOptions) -> list[Source]:
     for path in dict.fromkeys(paths):
         with naming(path):
             files.append(_open(path, options, is_alone=len(paths) == 1))
+    parts = [file for file in files if file.headers and file.headers[0].lacks(options)]
+    if parts and not all(file.holds_series for file in files):  # beside whole logs, it is no part but faulty
+        raise InputError(f"{parts[0].path}: {explain_lack(parts[0].headers[0], options)}")
     if any(file.holds_series for file in files):
         return [_joined(files, options)]
     return _in_sequence(files, options)

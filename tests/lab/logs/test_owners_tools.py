@@ -90,6 +90,10 @@ EXPORTS = {
         '"Time",' + ",".join(f'"{name} {{host=""shed"", id=""7""}}"' for name in READINGS),
         lambda r: f"{unix_ns(r) // 10**6},{r.i},{r.v},{r.c}",
     ),
+    "grafana, from prometheus": text_of(
+        'Time,bms_current_amperes{pack="a"},bms_total_voltage_volts{pack="a"},bms_temp_celsius{pack="a"}',
+        lambda r: f"{r.when},{r.i},{r.v},{r.c}",
+    ),
     "grafana, joined by time": text_of(
         "Time,current,voltage,temperature",
         lambda r: f"{iso(r, -0.2)},,{r.v} V,undefined\n{iso(r, -0.1)},,,{r.c}\n{iso(r)},{r.i * 1e3} mA,,",
@@ -111,6 +115,9 @@ EXPORTS = {
     ),
     "newest first, from a spreadsheet": text_of(
         "Timestamp,current,voltage,temp", lambda r: f"{45_000 + r.t / 86_400},{r.i},{r.v},{r.c}", ROWS[::-1]
+    ),
+    "whole rows, with a name and a state": text_of(
+        "time_s,name,state,shed_current,shed_voltage,temp", lambda r: f"{r.t},shed,ok,{r.i},{r.v},{r.c}"
     ),
     "java's dates": text_of(
         "Time, Pack Voltage, Pack Current, High Temperature, Low Temperature,",
@@ -163,6 +170,16 @@ def test_cells_and_the_boards_soc_are_found_among_entities(read):
     log = read(history(JK | cells | pack))
     np.testing.assert_allclose(log.cell_voltages_v[50], ROWS[50].v + np.arange(1, 13) / 1e3)
     assert (log.board_soc[50], log.pack_voltage_v[50]) == pytest.approx((0.8, 12 * ROWS[50].v), abs=0.01)
+
+
+def test_a_columns_number_is_its_place_in_the_file_even_when_series_are_joined(read):
+    text = text_of("Time,x,y,z", lambda r: f"{iso(r, -0.1)},7,{r.v},\n{iso(r)},,,{r.i}")
+    assert_is_the_test(read(text, current_column="4", voltage_columns=("3",)), temperature=False)
+
+
+def test_a_temperature_that_may_be_fahrenheit_is_pointed_out(read):
+    log = read(history(JK | {"jk_bms_temperature_sensor_1": lambda r: 77}))
+    assert any("if that is Fahrenheit" in note for note in log.notes)
 
 
 def test_a_shunt_and_a_meter_need_share_no_name(read):

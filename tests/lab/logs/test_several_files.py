@@ -82,3 +82,8 @@ def test_a_fit_joins_only_the_files_whose_dates_run_on(tmp_path):
     logs = read_logs(sorted(tmp_path.iterdir()), LogOptions())
     assert list(logs) == ["c and 1 more", "b"]
     assert_is_the_test(logs["c and 1 more"])
+
+
+def test_a_faulty_file_beside_whole_ones_is_named_and_not_joined(read_all):
+    with pytest.raises(InputError, match=r"log-0\.csv: found no current"):
+        read_all(dated(ROWS[:60]).replace("current", "flow"), dated(ROWS[60:]))

@@ -78,7 +78,7 @@ class Memory:
         if self._before_gap and self.timeline.last_was_stray:
             self.belief, self.history, self.totals, track = self._before_gap
             if self.learner and track is not None:
-                self.learner.recorder.go_back_to(track)
+                self.learner.take_back_gap(track)
         self._before_gap = None
         if unseen_s:
             track = self.learner.recorder.copy_of_now() if self.learner else None
@@ -91,8 +91,6 @@ class Memory:
         learner = self.learner
         if learner:
             learner.pass_unseen(unseen_s, self._stray(unseen_s))
-        self.widen(
-            self.belief, unseen_s, 1 - learner.knowledge.used_share if learner and learner.lesson else 0.0
-        )
+        self.widen(self.belief, unseen_s, 1 - learner.knowledge.used_share if learner else 0.0)
         self.history.add(unseen_s, float("nan"))
         self.totals.add(unseen_s, 0.0)

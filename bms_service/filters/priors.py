@@ -27,7 +27,7 @@ _AT_REST_C = 0.02
 _LONG_REST_S = 7200.0
 _STILL_BUILT = 0.9
 _UNSEEN_WEAR_SD = 0.06
-_FULL_SD = 0.005
+_FULL_SD, _SUNK_SDS = 0.005, 1.5
 _NEARLY_FULL = 0.95
 
 
@@ -135,7 +135,8 @@ def seed(pool: Records, components: Records, cell: Record, model: Record, work: 
         count = _add_recent_uses(pool, count, tooth, model, work)
     # Batteries spend much of their lives just full, where the curve is too steep for the comb to say so.
     tooth.weight = cell.doubt * work.tuning.full_share
-    forget(tooth, SOC, 1.0, _FULL_SD)
+    # Within hours, a full cell's voltage sinks to the foot of such a knee.
+    forget(tooth, SOC, 1 - _FULL_SD * _SUNK_SDS * (model.top_knee_v < math.inf), _FULL_SD)
     return _add_recent_uses(pool, count, tooth, model, work)
 
 

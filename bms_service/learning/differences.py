@@ -8,7 +8,7 @@ from bms_service.cells.curves import Flags, Floats, extend
 from bms_service.cells.stretch import unstretched
 from bms_service.learning.frames import Frames
 from bms_service.learning.smoother import Smoother, Solution, student_weight
-from bms_service.learning.unknowns import AT, EPOCHS, walk_back
+from bms_service.learning.unknowns import AT, EPOCHS, walk
 from bms_service.learning.voltage import stretch_of
 
 # A cell's SOC is the typical one's, plus its lead, less (size + wear) times the depth of discharge.
@@ -53,8 +53,8 @@ class _Comparison:
         self._plain = unstretched(self._soc, self._stretch)[0]
 
         days, prior = smoother.epochs.days_ago, np.zeros((COUNT, COUNT))
-        prior[LEAD, LEAD] = 0.03**2 + 0.0005**2 * np.outer(days, days) + walk_back(0.0007**2 * days)
-        prior[RESISTANCE, RESISTANCE] = 0.3**2 + walk_back(0.01**2 * days)
+        prior[LEAD, LEAD] = 0.03**2 + 0.0005**2 * np.outer(days, days) + walk(0.0007**2 * days)
+        prior[RESISTANCE, RESISTANCE] = 0.3**2 + walk(0.01**2 * days)
         prior[SIZE, SIZE], prior[WEAR, WEAR], prior[BIAS, BIAS] = 0.025**2, 0.02**2, 0.005**2
         self.precision = np.linalg.inv(prior)
 
@@ -70,10 +70,10 @@ class _Comparison:
         left_v = (
             differences_v - values[:, [BIAS]] - values[:, RESISTANCE] @ self._epochs.T * response.linear_v
         )
-        resting_v, margin_v = self._resting_v + left_v, voltage.margin_v(response.drop_v)
+        resting_v = self._resting_v + left_v
         stretch = self._stretch * np.exp(plain.stretches * values[:, [WEAR]])
         counted, by_soc, by_stretch = unstretched(self._soc + lead, stretch)
-        is_low = resting_v + margin_v < plain.bottom_knee_v
+        is_low = voltage.is_low(self._shared, resting_v, response.drop_v)
         typical_v = self._curve_v(self._plain)
         position = np.where(is_low, voltage.read_back(self._shared, typical_v + left_v, -1.0), counted)
         apart_v = self._curve_v(position) - typical_v

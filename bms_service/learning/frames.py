@@ -47,9 +47,12 @@ SIGNAL_FIELDS = (
 
 FRAME = np.dtype(
     [(name, "f8") for name in ODOMETER_FIELDS]
-    + [(name, "f4") for name in (*SIGNAL_FIELDS, "voltage_v", "looks", "soc", "was_used")]
+    + [(name, "f4") for name in (*SIGNAL_FIELDS, "voltage_v", "floor_v", "looks", "soc", "was_used")]
 )
-"""`voltage_v` is the typical cell's. The last two are the latest solve's, and NaN before it."""
+"""`voltage_v` is the typical cell's. The last two are the latest solve's, and NaN before it.
+
+`floor_v` is 0 unless a moderate load took every cell past the bottom knee: then the most they could rest at.
+"""
 
 
 def typical(values: Floats) -> float:
@@ -57,6 +60,12 @@ def typical(values: Floats) -> float:
     known = np.sort(values[~np.isnan(values)])
     trim = (len(known) + 1) // 4
     return float(known[trim : len(known) - trim].mean())
+
+
+def kinds_of(rows: Records) -> NDArray[np.intp]:
+    """A number for each stretch of SOC in each direction."""
+    soc = np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"])
+    return np.asarray(2 * np.clip(soc * _SOC_BINS, 0, _SOC_BINS).astype(np.intp) + (rows["rate_c"] > 0))
 
 
 @dataclass(frozen=True)
@@ -101,8 +110,7 @@ class Frames:
         age_h = rows["hours"][-1] - rows["hours"]
         kept = age_h < LONGEST_MEMORY_H
         if kept.sum() > MOST_FRAMES:
-            soc = np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"])
-            kind = 2 * np.clip(soc * _SOC_BINS, 0, _SOC_BINS).astype(int) + (rows["rate_c"] > 0)
+            kind = kinds_of(rows)
             luck = (rows["hours"] * 7919.123) % 1  # a frame's own for good, so that the thinning is even
             spare = age_h * np.bincount(kind)[kind] * luck * kept
             spare[-_ALWAYS_KEPT:] = 0

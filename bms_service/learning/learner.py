@@ -91,7 +91,8 @@ class Learner:
             models, belief.works, belief.cells, step_s, reading_a, temperature_c, voltages_v
         ):
             self._close_frame()
-            self._start_if_due()
+            if step_s > 0:
+                self._start_if_due()
         under_way = self._under_way
         if (
             under_way
@@ -106,6 +107,13 @@ class Learner:
     def pass_unseen(self, unseen_s: float, stray_sd: float) -> None:
         self._close_frame()
         self.recorder.pass_unseen(unseen_s, stray_sd, self.knowledge.used_share)
+
+    def take_back_gap(self, before: Floats) -> None:
+        """To `Recorder.copy_of_now`, as the time that made the gap was a stray one."""
+        self.recorder.go_back_to(before)
+        self.new_frames = [
+            each for each in self.new_frames if each.rows["gaps"][0] < self.recorder.now["gaps"] + 0.5
+        ]
 
     def warm_up(self) -> None:
         solve_chain(np.ones(2), np.ones(1), np.ones((2, 1)))

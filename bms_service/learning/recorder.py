@@ -17,7 +17,8 @@ _LOOK_S = 7200.0  # of rest, worth as much as the most charge that a frame may h
 SLOW_BRANCH_S = 300.0
 _LINGERING_S, _LINGERING_C = 5000.0, 0.003
 _SLOW_HYSTERESIS_SPAN = 0.2
-_SETTLING_SOC = 0.1
+_SETTLING_SOC, _RESTING_C = 0.1, 0.03
+_MODERATE_C, _MOST_DROP_RATIO = 1.2, 1.5
 _LONGEST_GAP_H = 90 * 24.0  # a clock that leaps by years must not make every frame too old
 _SPOT_SHARE = 0.02  # of a step in the current, squared: it may have come at any time since the last sample
 
@@ -25,7 +26,12 @@ _FIELDS = (*ODOMETER_FIELDS, *SIGNAL_FIELDS)
 TRACK = np.dtype([(name, "f8") for name in _FIELDS])
 """The present value of all that a frame averages."""
 
-_OPEN = np.dtype([(name, "f8") for name in ("seconds", "start_s", "start_count", "drop_vs", "on_knee")])
+_OPEN = np.dtype(
+    [
+        (name, "f8")
+        for name in ("seconds", "start_s", "start_count", "drop_vs", "on_knee", "rested_s", "floor_v")
+    ]
+)
 
 
 @inlined
@@ -101,7 +107,10 @@ def _record(
     drop_v = _follow_drop(now, model, work)
 
     # Cells may be heard at different moments, so each is averaged with the load's drop taken out.
-    highest_v = -math.inf
+    # The first sample after a gap has no length, but may show a voltage that has rested for long.
+    is_rested = step_s == 0 and frame.rested_s >= _USUAL_S and abs(now.rate_c) < _RESTING_C
+    frame.rested_s *= is_rested
+    step_s, highest_v = 1.0 if is_rested else step_s, -math.inf
     for index in range(len(cells)):
         if not math.isnan(voltages_v[index]):
             cell_sums[0, index] += step_s
@@ -112,6 +121,9 @@ def _record(
     on_knee = 1.0 * (highest_v - drop_v - KNEE_MARGIN_OF_LOAD * now.load_v > model.top_knee_v + KNEE_MARGIN_V)
     if frame.seconds == 0:
         frame.start_count, frame.on_knee, frame.start_s = now.count, on_knee, now.hours * 3600 - step_s
+    resting_v = highest_v + _MOST_DROP_RATIO * now.load_v
+    if resting_v < (frame.floor_v or model.bottom_knee_v) and abs(now.rate_c) < _MODERATE_C:
+        frame.floor_v = resting_v
     frame.seconds += step_s
     frame.drop_vs += step_s * drop_v
     for field in range(numbers.shape[1]):
@@ -119,7 +131,8 @@ def _record(
     seconds, moved = now.hours * 3600 - frame.start_s, abs(now.count - frame.start_count)
     is_long = seconds >= (_USUAL_S if moved > _LEAST_SOC else _LONGEST_S)
     return bool(
-        is_long
+        is_rested
+        or is_long
         or (
             seconds >= _SHORTEST_S
             and (moved > (_MOST_ON_KNEE_SOC if on_knee else _MOST_SOC) or on_knee != frame.on_knee)
@@ -162,6 +175,7 @@ class Recorder:
         now = self.now
         now["hours"] += min(unseen_s / 3600, _LONGEST_GAP_H)
         now["gaps"] += 1
+        self._opens["rested_s"] = unseen_s
         now["stray_var"] += stray_sd**2
         now["lingering"] *= math.exp(-unseen_s / _LINGERING_S)
         now["unsettled"] = max(now["unsettled"], used * min(stray_sd / _SETTLING_SOC, 1.0))
@@ -178,8 +192,19 @@ class Recorder:
         seconds, made = float(frame["seconds"]), None
         if seconds > 0:
             voltages_v = cell_vs / np.where(cell_s > 0, cell_s, np.nan) + frame["drop_vs"] / seconds
-            looks = min(abs(self.now["count"] - frame["start_count"]) / _MOST_SOC + seconds / _LOOK_S, 1.0)
-            row = (*(self._numbers[1] / seconds), typical(voltages_v), looks, np.nan, np.nan)
+            looks = min(
+                abs(self.now["count"] - frame["start_count"]) / _MOST_SOC
+                + (seconds + frame["rested_s"]) / _LOOK_S,
+                1.0,
+            )
+            row = (
+                *(self._numbers[1] / seconds),
+                typical(voltages_v),
+                frame["floor_v"],
+                looks,
+                np.nan,
+                np.nan,
+            )
             made = Frames.of(np.array([row], FRAME), voltages_v[None])
         self._numbers[1], self._opens[0], self._cell_sums[:] = 0.0, 0.0, 0.0
         return made

@@ -8,19 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bms_service.cells.curves import Floats
+from bms_service.filters.compiled import Records
 from bms_service.learning.chain import solve_chain
 from bms_service.learning.counting import Links
-from bms_service.learning.frames import Frames
+from bms_service.learning.frames import Frames, kinds_of
 from bms_service.learning.plain import Plain
 from bms_service.learning.unknowns import NOW, Epochs, Prior
 from bms_service.learning.voltage import Response, VoltageModel
 
 _DEGREES = 4.0
 _INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
+_LOOKS_OF_A_KIND = 10.0
 _OUT_OF_RANGE_SD = 0.005
 _LONGEST_STEP_SOC, _LONGEST_STEP = 0.12, 0.7
 _SETTLED_SOC = 0.001
 _LEAST_ODDS = 0.5
+_COST_SLACK = 0.01  # for each look: the kinks of the curve make the cost a little rough
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Solution:
     response: Response
     covariance: Floats
     prior_precision: Floats
+    prior_covariance: Floats
     last_by_values: Floats
     """How the last frame's SOC moves with the unknowns."""
     last_var: float
@@ -67,6 +71,7 @@ class _Point:
     bound_sd: Floats
     is_led: Floats
     precision: Floats
+    prior_covariance: Floats
     prior_cost: float
 
 
@@ -78,11 +83,18 @@ def student_weight(residual: Floats, sd: Floats) -> Floats:
     return np.asarray((_DEGREES + 1) / (_DEGREES * sd**2 + residual**2))
 
 
+def _repeats(rows: Records) -> float:
+    """How many times over the usual frame's place on the curve, and direction, have been seen."""
+    kinds = kinds_of(rows)
+    looks = np.bincount(kinds, rows["looks"])
+    return max(float(np.average(looks, weights=looks)) / _LOOKS_OF_A_KIND, 1.0)
+
+
 class Smoother:
     def __init__(self, plain: Plain, frames: Frames, noise: Noise, used_share: float, leads: Floats) -> None:
         """`leads` is how far each cell's SOC is ahead of the typical cell's at the top, in each epoch."""
         self.epochs = Epochs(frames.rows)
-        self.prior = Prior(plain, self.epochs)
+        self.prior = Prior(plain, self.epochs, _repeats(frames.rows))
         self.voltage = VoltageModel(plain, frames.rows, self.epochs)
         self.links = Links(frames.rows, self.epochs, used_share)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
@@ -99,7 +111,7 @@ class Smoother:
         is_led = voltage.is_full(values, resting_v, response.drop_v) & ~response.on_knee
         early = voltage.rows["rate_c"].clip(0) * values[NOW["top_lag"]]
         led_soc = voltage.read_back(values, resting_v, 1.0) - early - self._leads
-        in_range = np.clip(guess.soc, voltage.plain.soc[0], voltage.plain.soc[-1])
+        in_range = np.clip(guess.soc, *voltage.soc_range(response.drop_v))
         return _Point(
             guess,
             response,
@@ -183,6 +195,7 @@ class Smoother:
                 response,
                 covariance,
                 point.precision,
+                point.prior_covariance,
                 -solved[-1, :-1],
                 last_var,
                 gaps_var,
@@ -230,7 +243,7 @@ class Smoother:
                 trial = self._point(
                     Guess(guess.values + share * change, guess.soc + share * soc_change, guess.was_used)
                 )
-                if self._cost(trial, sd_v, weights) < cost:
+                if self._cost(trial, sd_v, weights) < cost + _COST_SLACK * weights.sum():
                     point = trial
                     break
             else:

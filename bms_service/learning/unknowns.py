@@ -5,6 +5,8 @@ resistance may drift: each has a value at a few epochs, of which the last is now
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,7 +47,8 @@ NOW = {name: AT[name].stop - 1 for name in AT}
 _WEAR_SD, _MAKE_STRETCH_SD = 0.045, 0.045
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
 _SLOW_HYSTERESIS_SHARE = 0.35
-_TAIL_DEGREES = 3.0
+_TOP_LAG_H = 0.015
+_TAIL_DEGREES, _CURVE_FREEDOM = 3.0, 10.0
 
 
 def _alike(points: Floats, length: float) -> Floats:
@@ -54,9 +57,11 @@ def _alike(points: Floats, length: float) -> Floats:
     return np.asarray((1 + distance) * np.exp(-distance) + 1e-4 * np.eye(len(points)))
 
 
-def walk_back(variances: Floats) -> Floats:
-    """The covariance of a random walk that is at zero in the last epoch, and has these variances in each."""
-    return np.asarray(np.minimum.outer(variances, variances) + 1e-4 * variances[0] * np.eye(len(variances)))
+def walk(variances: Floats) -> Floats:
+    """The covariance of a random walk that is at zero in one epoch, and has these variances in each."""
+    return np.asarray(
+        np.minimum.outer(variances, variances) + 1e-4 * variances.max() * np.eye(len(variances))
+    )
 
 
 class Epochs:
@@ -70,60 +75,108 @@ class Epochs:
         self.weights = hats(rows["hours"], self.hours)
 
 
-class Prior:
-    def __init__(self, plain: Plain, epochs: Epochs) -> None:
-        model, noise = plain.model, plain.model.file.noise
-        generic, volt = model.file.generic, plain.volt
-        days, cycles = epochs.days_ago, epochs.cycles_ago
-        self.mean, self._covariance = np.zeros(COUNT), np.zeros((COUNT, COUNT))
-        resistance_sd = math.log1p(noise.resistance_sd_pct / 100) + 1e-3
-        polarisation_sd = 1.5 * noise.polarisation_sd_pct / 100 + 1e-3
-        self._heavy_tailed = {
-            "size": 0.8 * noise.capacity_sd_pct / 100 + 1e-4,
-            "stretch": _MAKE_STRETCH_SD if generic else 0.01,
-            "wear": _WEAR_SD if noise.capacity_sd_pct else 1e-4,
-            "offset": _OFFSET_SD_C,
-        }
-        self._set("wear", walk_back(0.001**2 * days + 0.002**2 * cycles))
-        self._set("offset", walk_back(0.00005**2 * days))
-        self._set("resistance", resistance_sd**2 + walk_back(0.004**2 * (days + cycles)))
-        self._set("idle", min(_DEAD_BAND_A / model.capacity_ah, _WIDEST_DEAD_BAND_C) ** 2)
-        self._set("asymmetry", 0.005**2)
+@dataclass(frozen=True)
+class _Part:
+    """One term of the covariance of some unknowns."""
 
-        nodes = plain.departure_nodes()
-        sd_v = np.interp(nodes, plain.soc, model.curve_sd_v())
+    place: slice
+    covariance: Floats
+    repeats: bool
+    tail: float
+    """If not 0, it has the long tails of Student's t in so many dimensions: labels can be far off."""
+
+    @cached_property
+    def measure(self) -> Floats:
+        """Of the squared distance. A level is taken in the first epoch, and a walk by its steps from there."""
+        size = len(self.covariance)
+        first = np.eye(size)[0]
+        if np.ptp(self.covariance) == 0:
+            return np.asarray(np.outer(first, first) / self.covariance[0, 0])
+        steps = np.eye(size) - first * (size == EPOCHS)
+        return np.asarray(steps.T @ np.linalg.inv(self.covariance) @ steps)
+
+
+class Prior:
+    """A day that is lived again tells of the sensor and of drift, but shows the cell's shape no better.
+
+    So the belief in that shape counts `repeats` times, to hold its own against the same error met as often.
+    """
+
+    def __init__(self, plain: Plain, epochs: Epochs, repeats: float) -> None:
+        self.mean, self.repeats = np.zeros(COUNT), repeats
+        self._parts: list[_Part] = []
+        self._believe_in_capacity(plain, epochs)
+        self._believe_in_sensor(plain, epochs)
+        self._believe_in_curve(plain)
+        self._believe_in_resistance(plain, epochs)
+
+    def _add(self, name: str, covariance: Floats | float, *, repeats: bool = True, tail: float = 0.0) -> None:
+        matrix = np.broadcast_to(covariance, (_SIZES[name],) * 2)
+        self._parts.append(_Part(AT[name], matrix, repeats, tail))
+
+    def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
+        file, cycles = plain.model.file, epochs.cycles_ago
+        self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=1)
+        self._add("stretch", (_MAKE_STRETCH_SD if file.generic else 0.01) ** 2, tail=1)
+        self._add("wear", (_WEAR_SD if file.noise.capacity_sd_pct else 1e-4) ** 2, tail=1)
+        since_first = 0.001**2 * epochs.days_ago + 0.002**2 * cycles
+        self._add("wear", walk(since_first[0] - since_first), repeats=False, tail=1)
+
+    def _believe_in_sensor(self, plain: Plain, epochs: Epochs) -> None:
+        self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1)
+        self._add("offset", walk(0.00005**2 * (epochs.days_ago[0] - epochs.days_ago)), repeats=False, tail=1)
+        self._add(
+            "idle", min(_DEAD_BAND_A / plain.model.capacity_ah, _WIDEST_DEAD_BAND_C) ** 2, repeats=False
+        )
+        self._add("asymmetry", 0.005**2, repeats=False)
+
+    def _believe_in_curve(self, plain: Plain) -> None:
+        nodes, volt = plain.departure_nodes(), plain.volt
+        sd_v = np.interp(nodes, plain.soc, plain.model.curve_sd_v())
         shape = 0.7 * _alike(nodes, 0.2) + 0.3 * _alike(nodes, 0.06)
-        self._set("departure", (0.003 * volt) ** 2 + np.outer(sd_v, sd_v) * shape)
+        self._add("departure", (0.003 * volt) ** 2 + np.outer(sd_v, sd_v) * shape, tail=_CURVE_FREEDOM)
         gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
         sd_v = 0.4 * gap_v + 0.001 * volt
-        for name, sign in (("hysteresis", -1), ("slow_hysteresis", 1)):
-            self._set(name, np.outer(sd_v, sd_v) * (0.7 + 0.3 * _alike(SHAPE_SOC, 0.3)))
-            self.mean[AT[name]] = (
-                sign * _SLOW_HYSTERESIS_SHARE * gap_v * (not model.file.hysteresis.relaxation_s)
-            )
+        slow_v = _SLOW_HYSTERESIS_SHARE * gap_v * (not plain.model.file.hysteresis.relaxation_s)
+        for name, mean_v in (("hysteresis", -slow_v), ("slow_hysteresis", slow_v)):
+            self._add(name, np.outer(sd_v, sd_v) * (0.7 + 0.3 * _alike(SHAPE_SOC, 0.3)))
+            self.mean[AT[name]] = mean_v
+        self._add("entropy", (0.002 * volt) ** 2)
+        self._add("top_lag", _TOP_LAG_H**2)
+        self.mean[AT["top_lag"]] = _TOP_LAG_H
 
+    def _believe_in_resistance(self, plain: Plain, epochs: Epochs) -> None:
+        noise = plain.model.file.noise
+        self._add("resistance", (math.log1p(noise.resistance_sd_pct / 100) + 1e-3) ** 2)
+        self._add("resistance", walk(0.004**2 * (epochs.days_ago + epochs.cycles_ago)), repeats=False)
         for name in ("slow", "fast_saturating", "slow_saturating", "lag"):
-            self._set(name, polarisation_sd**2)
+            self._add(name, (1.5 * noise.polarisation_sd_pct / 100 + 1e-3) ** 2)
         for name, room in (("on_charge", 1 - SHAPE_SOC), ("on_discharge", SHAPE_SOC)):
             rise = 0.7 * np.exp(-room / 0.1)  # resistance climbs towards the end that the current runs to
-            self._set(name, 0.08**2 * _alike(SHAPE_SOC, 0.25) + np.diag(rise**2))
-        self._set("cold", 0.25**2)
-        self._set("lingering", (0.001 * volt) ** 2)
-        self._set("entropy", (0.002 * volt) ** 2)
-        self._set("top_lag", 0.015**2)
-        self.mean[AT["top_lag"]] = 0.015
+            self._add(name, 0.08**2 * _alike(SHAPE_SOC, 0.25) + np.diag(rise**2))
+        self._add("cold", 0.25**2)
+        self._add("lingering", (0.001 * plain.volt) ** 2)
 
-    def _set(self, name: str, covariance: Floats | float) -> None:
-        self._covariance[AT[name], AT[name]] = covariance
-
-    def weigh(self, values: Floats) -> tuple[Floats, float]:
-        """The precision, and the cost. Some batteries are far from their labels, so four tails are long."""
-        covariance, apart, cost = self._covariance.copy(), values - self.mean, 0.0
-        for name, sd in self._heavy_tailed.items():
-            squared = (apart[NOW[name]] / sd) ** 2
-            widening = (_TAIL_DEGREES + squared) / _TAIL_DEGREES
-            covariance[AT[name], AT[name]] += sd**2 * widening
-            cost += 0.5 * (_TAIL_DEGREES * math.log(widening) - squared / widening)
-        scales = 1 / np.sqrt(covariance.diagonal())
-        precision = np.outer(scales, scales) * np.linalg.inv(np.outer(scales, scales) * covariance)
-        return precision, cost + 0.5 * float(apart @ precision @ apart)
+    def weigh(self, values: Floats) -> tuple[Floats, Floats, float]:
+        """The precision and the cost; and between them the covariance as if nothing were repeated."""
+        apart, cost = values - self.mean, 0.0
+        held, plain = np.zeros((2, COUNT, COUNT))
+        for part in self._parts:
+            times, widening = self.repeats if part.repeats else 1.0, 1.0
+            if part.tail:
+                squared = float(apart[part.place] @ part.measure @ apart[part.place])
+                widening = max((_TAIL_DEGREES + squared) / (_TAIL_DEGREES + part.tail - 1), 1.0)
+                cost += (
+                    times
+                    * (
+                        (_TAIL_DEGREES + part.tail - 1) * math.log(widening)
+                        - squared / widening
+                        + min(squared, part.tail - 1)
+                    )
+                    * (widening > 1)
+                )
+            held[part.place, part.place] += part.covariance * widening / times
+            plain[part.place, part.place] += part.covariance * widening
+        scales = np.outer(*[1 / np.sqrt(held.diagonal())] * 2)
+        precision = scales * np.linalg.inv(scales * held)
+        return precision, plain, 0.5 * (cost + float(apart @ precision @ apart))

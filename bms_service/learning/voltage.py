@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
-from bms_service.cells.stretch import LAST_STRETCHED_SOC, LEAST_STRETCH, MOST_STRETCH, unstretched
+from bms_service.cells.stretch import (
+    FIRST_FIXED_SOC,
+    LAST_STRETCHED_SOC,
+    LEAST_STRETCH,
+    MOST_STRETCH,
+    unstretched,
+)
 from bms_service.filters.compiled import Records
 from bms_service.filters.ends import KNEE_MARGIN_OF_LOAD, KNEE_MARGIN_V
 from bms_service.learning.plain import Plain, hats
@@ -14,6 +20,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW, SHAPE_SOC, Epochs
 TOP_FOOT_SOC = 0.97
 _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
+_HALF_A_FRAME_SOC = 0.01
 _UNDER_THE_KNEE_V = 0.012
 TEMPERATURE_UNIT_C = 20.0
 
@@ -67,6 +74,11 @@ class VoltageModel:
         moved_v = sum(self.tables_v(values)) - self.plain.ocv_v - self.plain.hysteresis_v
         return self.plain.top_knee_v + float(np.interp(LAST_STRETCHED_SOC, self.plain.soc, moved_v))
 
+    def is_low(self, values: Floats, resting_v: Floats, drop_v: Floats) -> Flags:
+        plain = self.plain
+        moved_v = np.interp(plain.bottom_knee_v, plain.ocv_v, self.tables_v(values)[0] - plain.ocv_v)
+        return np.asarray(resting_v + self.margin_v(drop_v) < plain.bottom_knee_v + moved_v)
+
     def is_full(self, values: Floats, resting_v: Floats, drop_v: Floats) -> Flags:
         return np.asarray(resting_v - self.margin_v(drop_v) > self.top_knee_v(values))
 
@@ -76,6 +88,20 @@ class VoltageModel:
         return np.asarray(
             np.interp(resting_v, np.maximum.accumulate(ocv_v + branch * (fast_v + slow_v)), self.plain.soc)
         )
+
+    def soc_range(self, drop_v: Floats) -> tuple[Floats, Floats]:
+        """The ends of the plain curve are what full and empty mean, however the rest of it departs."""
+        plain, floor_v = self.plain, self.rows["floor_v"]
+        resting_v = self.rows["voltage_v"] - drop_v - self.margin_v(drop_v)
+        least = np.interp(resting_v, plain.ocv_v, plain.soc)
+        most = np.interp(floor_v, plain.ocv_v, plain.soc) + _HALF_A_FRAME_SOC
+        # Some cells are charged past the plain curve's top, so only the highest frames count.
+        is_full = (
+            (least > FIRST_FIXED_SOC)
+            & (resting_v > resting_v.max() - KNEE_MARGIN_V)
+            & (not plain.has_top_knee)
+        )
+        return np.where(is_full, least, plain.soc[0]), np.where(floor_v > 0, most, plain.soc[-1])
 
     def top_sd(self) -> Floats:
         return np.asarray(_KNEE_SOC_SD + _KNEE_SD_H * abs(self.rows["rate_c"]))
@@ -93,8 +119,8 @@ class VoltageModel:
         drop_v = linear_v + saturating_v["fast_saturating"] + saturating_v["slow_saturating"] + lingering_v
 
         # A plateau has no slope to lead to a knee, so a frame that is plainly on one is linearised there.
-        resting_v, margin_v = rows["voltage_v"] - drop_v, self.margin_v(drop_v)
-        is_full, is_low = self.is_full(values, resting_v, drop_v), resting_v + margin_v < plain.bottom_knee_v
+        resting_v = rows["voltage_v"] - drop_v
+        is_full, is_low = self.is_full(values, resting_v, drop_v), self.is_low(values, resting_v, drop_v)
         lag_soc, early = np.exp(one["lag"]) * rows["lag_soc"], is_full * np.maximum(rows["rate_c"], 0)
         stretch = stretch_of(plain, values, self._epochs @ values[AT["wear"]])
         counted, by_soc, by_stretch = unstretched(soc + lag_soc + one["top_lag"] * early, stretch)
@@ -118,6 +144,11 @@ class VoltageModel:
             rise_v = times * np.diff(table_v)[piece] / width
             model_v += times * table_v[piece] + rise_v * past
             slope_v += rise_v
+        if not plain.stretches:
+            # Where the curve is free, its kinks must not pass for landmarks: the departure can move them.
+            nodes = plain.departure_nodes()
+            smooth_v = np.interp(position, nodes, np.gradient(np.interp(nodes, plain.soc, ocv_v), nodes))
+            slope_v = np.where(is_full | is_low, slope_v, smooth_v)
         slope_v *= ~is_under
         share = np.clip(past / width, 0, 1)[:, None]
         shapes = self._shapes[piece] * (1 - share) + self._shapes[piece + 1] * share

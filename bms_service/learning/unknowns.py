@@ -87,7 +87,7 @@ class _Part:
 
     @cached_property
     def measure(self) -> Floats:
-        """Of the squared distance. A level is taken in the first epoch, and a walk by its steps from there."""
+        """Of the squared distance: of a level in the first epoch, or of a walk from there."""
         size = len(self.covariance)
         first = np.eye(size)[0]
         if np.ptp(self.covariance) == 0:

@@ -2,7 +2,9 @@
 
 import struct
 from dataclasses import dataclass
-from typing import Literal
+
+from drivers.board_state import flagged
+from drivers.codecs.readout import DIRECTIONS, Direction
 
 PACK = 0x90
 STATE = 0x93
@@ -14,9 +16,6 @@ FAILURES = 0x98
 DATA_BYTES = 8
 _CURRENT_ZERO = 30_000
 _TEMPERATURE_ZERO = 40
-
-Direction = Literal["idle", "charging", "discharging"]
-_DIRECTIONS: dict[int, Direction] = {0: "idle", 1: "charging", 2: "discharging"}
 
 # One row for each byte, from its lowest bit. The bits that are left out are unused, or speak of the SOC.
 _ALARM_ROWS = (
@@ -72,7 +71,7 @@ def decode_pack(data: bytes) -> PackValues:
 
 def decode_state(data: bytes) -> State:
     direction, charge, discharge, remaining_mah = struct.unpack(">B??xI", data)
-    return State(_DIRECTIONS.get(direction), charge, discharge, remaining_mah / 1000)
+    return State(DIRECTIONS.get(direction), charge, discharge, remaining_mah / 1000)
 
 
 def decode_counts(data: bytes) -> Counts:
@@ -80,8 +79,7 @@ def decode_counts(data: bytes) -> Counts:
 
 
 def decode_alarms(data: bytes) -> list[str]:
-    bits = int.from_bytes(data, "little")
-    return list(dict.fromkeys(name for bit, name in ALARMS.items() if bits >> bit & 1))
+    return flagged(int.from_bytes(data, "little"), ALARMS)
 
 
 class Burst:

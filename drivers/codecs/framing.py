@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Sequence
 from typing import ClassVar, Generic, TypeVar
 
 Message = TypeVar("Message")
@@ -49,7 +50,8 @@ class FrameDecoder(Decoder[Message]):
     header_bytes: ClassVar[int]
 
     @abstractmethod
-    def _frame_bytes(self, header: bytes) -> int: ...
+    def _frame_bytes(self, header: bytes) -> int | Sequence[int]:
+        """The frame's length. If the header leaves it open, each that is possible, the shortest first."""
 
     @abstractmethod
     def _is_intact(self, frame: bytes) -> bool: ...
@@ -61,6 +63,10 @@ class FrameDecoder(Decoder[Message]):
     def _decode(self, frame: bytes) -> Message | None:
         """None if the frame is intact but makes no sense."""
 
+    def _is_sure_start(self, header: bytes) -> bool:
+        """Whether to wait for this frame's end, where its payload could pass for a shorter frame."""
+        return False
+
     def feed(self, data: bytes) -> list[Message]:
         buffer = self._buffer + data
         messages = []
@@ -68,12 +74,18 @@ class FrameDecoder(Decoder[Message]):
         unfinished: int | None = None
         while header := self.header.search(buffer, position):
             start = header.start()
-            end = start + self._frame_bytes(header[0])
+            end = self._end(buffer, start, self._frame_bytes(header[0]))
             position = start + 1  # markers occur inside payloads, so a failure moves on by one byte only
-            if end > len(buffer):
+            if end is None:
+                if unfinished is None:  # otherwise it is scanned again with the next bytes
+                    self.faults[BAD_CHECKSUM] += 1
+            elif end > len(buffer):
                 # Keep looking: a false start with a long length must not hold up the frames behind it.
                 unfinished = start if unfinished is None else unfinished
-            elif self._is_intact(frame := buffer[start:end]):
+                if self._is_sure_start(header[0]):
+                    break
+            else:
+                frame = buffer[start:end]
                 self._skip(start - done)
                 done = position = end
                 unfinished = None
@@ -83,9 +95,15 @@ class FrameDecoder(Decoder[Message]):
                     self.faults[BAD_FRAME] += 1
                 else:
                     messages.append(message)
-            elif unfinished is None:  # otherwise it is scanned again with the next bytes
-                self.faults[BAD_CHECKSUM] += 1
         keep = max(done, len(buffer) - self.header_bytes + 1) if unfinished is None else unfinished
         self._skip(keep - done)
         self._buffer = buffer[keep:]
         return messages
+
+    def _end(self, buffer: bytes, start: int, lengths: int | Sequence[int]) -> int | None:
+        """Where the intact frame at `start` ends, or may yet end. None if there is none."""
+        for length in (lengths,) if isinstance(lengths, int) else lengths:
+            end = start + length
+            if end > len(buffer) or self._is_intact(buffer[start:end]):
+                return end
+        return None

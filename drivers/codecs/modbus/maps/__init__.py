@@ -1,0 +1,1 @@
+"""What each make keeps in its registers."""

@@ -1,0 +1,177 @@
+"""The frames, and who asked what. Only 42h, 44h and Pylontech's 92h are built, which all only read."""
+
+import re
+import struct
+from typing import NamedTuple
+
+from drivers.codecs.bus import REFUSED, WRONG_DEVICE, Asked, BusCodec, Heard, Plan, Problem, Reply
+from drivers.codecs.framing import FrameDecoder
+from drivers.codecs.readout import Readout
+from drivers.codecs.tilde import measurements, status
+from drivers.codecs.tilde.dialects import EG4, PACE, PYLONTECH, SEPLOS, Dialect, Parser
+
+_MEASURE, _STATUS, _LIMITS, _SEPLOS_SUMMARY = 0x42, 0x44, 0x92, 0x5A
+_ALL_PACKS = 0xFF
+_COMMANDS = range(0x40, 0xE0)
+"""Return codes lie on either side, but for two of Pylontech's."""
+_PYLONTECH_ERRORS = (0x90, 0x91)
+_SUMMARY_BYTES = 20
+_HEX_PAIRS = re.compile(rb"~(?:[0-9A-Fa-f]{2})+\r")
+
+
+class _Frame(NamedTuple):
+    address: int
+    code: int
+    info: bytes
+    kind: tuple[int, int]
+    """The version and the device's type."""
+
+
+def _fields(frame: bytes) -> _Frame:
+    body = bytes.fromhex(frame[1:-5].decode())
+    return _Frame(address=body[1], code=body[3], info=body[6:], kind=(body[0], body[2]))
+
+
+def _length_word(characters: int) -> int:
+    return -sum(characters >> shift & 0xF for shift in (0, 4, 8)) % 16 << 12 | characters
+
+
+def _checksum(text: bytes) -> int:
+    return -sum(text) & 0xFFFF
+
+
+def _stack_records(dialect: Dialect, is_measurement: bool, count: int, body: bytes) -> list[bytes]:
+    if dialect is PYLONTECH and is_measurement:
+        records = []
+        for _ in range(count):
+            length = measurements.pylontech_record_bytes(body)
+            records.append(body[:length])
+            body = body[length:]
+        return records
+    length = len(body) // count
+    return [body[place * length :][:length] for place in range(count)]
+
+
+def _readouts(dialect: Dialect, parse: Parser, address: int, info: bytes) -> tuple[Readout, ...]:
+    """Byte 1 counts the packs of a stack, but may be anything from one pack. So try it as a count first."""
+    count, body = info[1] if len(info) > 1 else 0, info[2:]
+    for is_stack in (True, False) if count > 1 and dialect.first_of_stack is not None else (False,):
+        try:
+            records = (
+                _stack_records(dialect, parse is dialect.measurement, count, body) if is_stack else [body]
+            )
+            readouts = [parse(address + place, record) for place, record in enumerate(records)]
+        except struct.error:
+            continue
+        if all(readouts):
+            return tuple(filter(None, readouts))
+    return ()
+
+
+class TildeCodec(FrameDecoder[Heard], BusCodec):
+    header = re.compile(rb"~[0-9A-Fa-f]{12}")
+    header_bytes = 13
+
+    def __init__(self, dialect: Dialect, whole_stack: bool | None = None) -> None:
+        """With `whole_stack` None, the first pack is asked for one that ignores its own address."""
+        super().__init__()
+        self._dialect = dialect
+        self._whole_stack = whole_stack if dialect.first_of_stack is not None else False
+        self._awaited = b""
+        self._asked_addresses: set[int] = set()
+        self._known_addresses: set[int] = set()
+
+    def plan(self, address: int | None, attempt: int = 0) -> Plan:
+        address, first = address or 0, self._dialect.first_of_stack or 0
+        to, about = address, address
+        if self._whole_stack or (self._whole_stack is None and attempt % 2):
+            to, about = (address & 0xF0 if self._dialect is PYLONTECH else 0) + first, _ALL_PACKS
+        requests = [self._request(to, _STATUS, about)]
+        # Another make may give 92h another meaning, so it waits for a reply in Pylontech's layout.
+        if self._dialect is PYLONTECH and address in self._known_addresses:
+            requests.append(self._request(address, _LIMITS, address))
+        return Plan((self._request(to, _MEASURE, about),), tuple(requests))
+
+    def sending(self, request: bytes) -> bytes:
+        self._awaited = request
+        self._asked_addresses.add(_fields(request).address)
+        return request
+
+    def _request(self, to: int, command: int, about: int) -> bytes:
+        dialect = self._dialect
+        info = b"%02X" % about if dialect.repeats_address else b""
+        text = b"%02X%02X%02X%02X%04X" % (
+            dialect.version,
+            to,
+            dialect.device_type,
+            command,
+            _length_word(len(info)),
+        )
+        return b"~%s%04X\r" % (text + info, _checksum(text + info))
+
+    def _frame_bytes(self, header: bytes) -> int:
+        length_word = int(header[9:], 16)
+        characters = length_word & 0xFFF
+        return 18 + characters if length_word == _length_word(characters) else 0
+
+    def _is_intact(self, frame: bytes) -> bool:
+        return bool(_HEX_PAIRS.fullmatch(frame)) and _checksum(frame[1:-5]) == int(frame[-5:-1], 16)
+
+    def _is_request(self, frame: bytes) -> bool:
+        return False  # a listener needs them
+
+    def _decode(self, frame: bytes) -> Heard | None:
+        address, code, info, kind = _fields(frame)
+        if code == _SEPLOS_SUMMARY and self._dialect is SEPLOS and len(info) >= _SUMMARY_BYTES:
+            return Reply(address, None, (measurements.seplos_summary(address, info),))
+        asked = _fields(self._awaited) if self._awaited else None
+        if asked and asked.address == 0 and self._dialect is PACE and address not in self._asked_addresses:
+            address = 0  # such a board answers under another address
+        is_awaited = asked is not None and asked.address == address
+        if code in _COMMANDS and not (
+            is_awaited and self._dialect is PYLONTECH and code in _PYLONTECH_ERRORS
+        ):
+            return Asked(self.sending(frame))
+        if code == 0 and not self._dialect.accepts(*kind):
+            return Reply(address, self._awaited if is_awaited else None, problem=self._misfit(kind, info))
+        if asked is None or not is_awaited:
+            return Reply(
+                address, None, self._measurements(address, info) if code == 0 else (), is_by_place=True
+            )
+        if code:
+            problem = Problem(REFUSED, f"refused request {asked.code:02X}h with code {code:02X}h")
+            return Reply(address, self._awaited, problem=problem)
+        return self._answer(asked, kind, info)
+
+    def _answer(self, asked: _Frame, kind: tuple[int, int], info: bytes) -> Reply:
+        """A reply does not name its command, and may come in another's turn. Its layout decides."""
+        dialect, address = self._dialect, asked.address
+        # On its RS232 port, the first pack passes on a request for the pack that INFO names.
+        is_passed_on = dialect is PACE and len(asked.info) == 1 and asked.info[0] not in (0, _ALL_PACKS)
+        about = asked.info[0] if is_passed_on else address
+        if readouts := self._measurements(about, info):
+            return Reply(
+                address, self._awaited if asked.code == _MEASURE else None, readouts, is_by_place=True
+            )
+        if asked.code == _STATUS:
+            readouts = _readouts(dialect, dialect.status, about, info)
+        elif asked.code == _LIMITS and dialect is PYLONTECH and 10 <= len(info) <= 16:
+            readouts = (status.pylontech_limits(address, info),)
+        elif asked.code == _MEASURE and not _readouts(dialect, dialect.status, about, info):
+            return Reply(address, self._awaited, problem=self._misfit(kind, info))
+        return Reply(address, self._awaited if readouts else None, readouts, is_by_place=True)
+
+    def _measurements(self, address: int, info: bytes) -> tuple[Readout, ...]:
+        readouts = _readouts(self._dialect, self._dialect.measurement, address, info)
+        self._known_addresses.update(readout.address for readout in readouts)
+        return readouts
+
+    def _misfit(self, kind: tuple[int, int], info: bytes) -> Problem:
+        fitting = (
+            d
+            for d in (PYLONTECH, SEPLOS, PACE, EG4)
+            if d.accepts(*kind) and _readouts(d, d.measurement, 0, info)
+        )
+        other = next(fitting, None)
+        remedy = f'try driver = "{other.name.lower()}"' if other else "`bms probe` names the right driver"
+        return Problem(WRONG_DEVICE, f"sent values that do not fit {self._dialect.name}'s layout; {remedy}")

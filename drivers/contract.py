@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -67,6 +67,13 @@ class Host(Protocol):
 
     def notice(self, detail: str) -> None:
         """Log something that the owner should know, and that is no fault. Drivers say each thing once."""
+
+
+@runtime_checkable
+class KnowsCapacity(Protocol):
+    """A host that can also say how large its pack is."""
+
+    capacity_ah: float | None
 
 
 @dataclass(frozen=True, slots=True)

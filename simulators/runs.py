@@ -6,7 +6,7 @@ import itertools
 import math
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from simulators.cells import CellStates
 from simulators.cycles import CYCLES
@@ -33,25 +33,28 @@ def run_cycle(
     yield pack.step(0.0, 0.0)
     while True:
         current_a = scale * pack.capacity_ah * sum(itertools.islice(demand, step_s)) / step_s
-        current_a, states = _under_ceiling(pack, current_a, step_s)
-        empty = states.soc.min() < _NEAR_EMPTY_SOC or states.voltage_v.min() < pack.chemistry.floor_v
-        if current_a < 0 and empty:
+        current_a, states = under_ceiling(pack, current_a, step_s)
+        if current_a < 0 and is_empty(pack, states):
             yield from _recharge(pack, step_s)
         else:
             yield pack.advance(states, current_a, step_s)
+
+
+def is_empty(pack: SimulatedPack, states: CellStates) -> bool:
+    return bool(states.soc.min() < _NEAR_EMPTY_SOC or states.voltage_v.min() < pack.chemistry.floor_v)
 
 
 def _recharge(pack: SimulatedPack, step_s: int) -> Iterator[Reading]:
     """Constant current, then constant voltage until the current has tapered, then a rest."""
     current_a = math.inf
     while current_a > _TAIL_C_RATE * pack.capacity_ah:
-        current_a, states = _under_ceiling(pack, _CHARGE_C_RATE * pack.capacity_ah, step_s)
+        current_a, states = under_ceiling(pack, _CHARGE_C_RATE * pack.capacity_ah, step_s)
         yield pack.advance(states, current_a, step_s)
     for _ in range(math.ceil(_REST_S / step_s)):
         yield pack.step(0.0, step_s)
 
 
-def _under_ceiling(pack: SimulatedPack, current_a: float, step_s: int) -> tuple[float, CellStates]:
+def under_ceiling(pack: SimulatedPack, current_a: float, step_s: int) -> tuple[float, CellStates]:
     """As much of a charging current as keeps every cell under the charger's voltage, and where it leads."""
     ceiling_v = pack.chemistry.charge_v
     states = pack.preview(current_a, step_s)
@@ -119,7 +122,15 @@ def filled(readings: Iterable[Reading], step_s: float = 1.0) -> Iterator[Reading
         before_s = reading.time_s
 
 
-async def paced(readings: Iterable[Reading], speed: float) -> AsyncIterator[Reading]:
+class _HasTime(Protocol):
+    @property
+    def time_s(self) -> float: ...
+
+
+Timed = TypeVar("Timed", bound=_HasTime)
+
+
+async def paced(readings: Iterable[Timed], speed: float) -> AsyncIterator[Timed]:
     """Each reading when its time has come, at `speed` times the real clock. None is ever skipped."""
     origin_s = None
     for reading in readings:
@@ -131,7 +142,7 @@ async def paced(readings: Iterable[Reading], speed: float) -> AsyncIterator[Read
         yield reading
 
 
-async def punctual(readings: Iterable[Reading], speed: float) -> AsyncIterator[Reading]:
+async def punctual(readings: Iterable[Timed], speed: float) -> AsyncIterator[Timed]:
     """As `paced`, for a wire with no time on it: the receiver goes by its clock, so late ones are skipped."""
     origin_s, shown_s = None, -math.inf
     for reading in readings:

@@ -1,17 +1,19 @@
 """`bms probe`. Progress goes to standard error, and all of standard output is a settings file."""
 
+import json
 import math
 import sys
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import tomli_w
 
+from bms_service.cli import probe_settings
 from bms_service.errors import InputError
 from drivers import OpenError, Sample, registry
 from drivers.probe.evidence import Evidence, Finding
-from drivers.probe.scan import SPEEDS, scan
+from drivers.probe.scan import BusyError, Scan
+from drivers.probe.survey import Stack
 from drivers.probe.trial import Trial
 from drivers.transports.serial.settings import check_port
 
@@ -20,10 +22,6 @@ _OWN_BROKER = """\
 # bms run starts a broker on port 1883. If you have one, take the marks off these two lines.
 # [mqtt]
 # host = "127.0.0.1\""""
-_STAND_IN_CAPACITY_AH = 100
-_LFP_CELL_V = (2.8, 3.65)
-_LFP_TOP_OF_PLATEAU_V = 3.45
-_USUAL_SERIES = (4, 8, 16)
 
 
 def _say(text: str) -> None:
@@ -40,7 +38,7 @@ def stable_name(port: str, folder: Path = _STABLE_NAMES) -> str:
     return str(next((link for link in sorted(folder.glob("*")) if link.resolve() == path.resolve()), path))
 
 
-def _show(sample: Sample) -> None:
+def _show(sample: Sample, lead: str = "") -> None:
     parts = [f"{sample.current_a:+.2f} A"]
     if sample.voltage_v is not None:
         parts.insert(0, f"{sample.voltage_v:.2f} V")
@@ -50,44 +48,17 @@ def _show(sample: Sample) -> None:
         parts.append(" ".join(f"{t:.1f}" for t in sample.temperatures_c) + " degC")
     if sample.board_soc_pct is not None:
         parts.append(f"its own SOC {sample.board_soc_pct:g} %")
-    print("# " + ", ".join(parts), flush=True)
-
-
-def guess_series(voltage_v: float) -> int:
-    usual = (n for n in _USUAL_SERIES if _LFP_CELL_V[0] <= voltage_v / n <= _LFP_CELL_V[1])
-    return next(usual, max(round(voltage_v / 3.7), 1))
-
-
-def guess_cell(cell_v: float, board_soc_pct: float | None) -> str:
-    """Above its plateau an LFP cell is nearly full, where an NMC cell at that voltage is nearly empty."""
-    is_full = board_soc_pct is not None and board_soc_pct > 80
-    return "lfp" if cell_v <= (_LFP_CELL_V[1] + 0.05 if is_full else _LFP_TOP_OF_PLATEAU_V) else "nmc"
-
-
-def _pack_lines(finding: Finding, sample: Sample) -> list[str]:
-    series = finding.cell_count or guess_series(sample.voltage_v or 0)
-    cells_v = [cell_v for cell_v in sample.cell_voltages_v or () if cell_v is not None]
-    cell = guess_cell(median(cells_v) if cells_v else (sample.voltage_v or 0) / series, sample.board_soc_pct)
-    guessed = "  # CHECK: guessed from the voltage"
-    if finding.capacity_ah and finding.capacity_ah > 0:
-        capacity = f"{float(f'{finding.capacity_ah:.3g}'):g}  # by the device's own figures"
-    else:
-        capacity = f"{_STAND_IN_CAPACITY_AH}  # CHECK: the device does not say, so put in yours"
-    return [
-        f'cell = "{cell}"{guessed}; `bms cells` lists the others',
-        f"series = {series}{'' if finding.cell_count else guessed}",
-        f"capacity_ah = {capacity}",
-    ]
+    print(f"# {lead}" + ", ".join([*parts, *sample.board_alarms]), flush=True)
 
 
 def _nothing_found(port: str, heard: dict[int, Evidence]) -> InputError:
     speeds = (
         "the adapter's own speed" if port.startswith("socket://") else f"{', '.join(map(str, heard))} baud"
     )
-    if any(evidence.is_text for evidence in heard.values()):
-        advice = "text came, but no reading; for your own device, name its values as docs/serial.md shows"
-    elif any(evidence.has_echo for evidence in heard.values()):
+    if any(evidence.has_echo for evidence in heard.values()):
         advice = "only our own requests came back; check that the board is awake, and try swapping A and B"
+    elif any(evidence.is_text for evidence in heard.values()):
+        advice = "text came, but no reading; for your own device, name its values as docs/serial.md shows"
     elif any(evidence.byte_count for evidence in heard.values()):
         advice = "bytes came, but no known frame; check the ground wire, the protocol and the speed (--baud)"
     else:
@@ -96,32 +67,59 @@ def _nothing_found(port: str, heard: dict[int, Evidence]) -> InputError:
             "crossed (or swap A and B), and that ground is connected; for a slow device, raise --patience-s"
         )
     return InputError(
-        f"nothing answered on {port}: tried jbd, daly, jk, vedirect and line at {speeds}; {advice}"
+        f"nothing answered on {port}: tried the rack and Modbus drivers at every address, and "
+        f"jbd, daly, jk, vedirect and line at {speeds}; {advice}"
     )
 
 
-async def _find(port: str, baud: int | None, patience_s: float) -> tuple[Finding, int]:
-    is_socket = port.startswith("socket://")  # its speed is set in the adapter
-    heard = {}
-    for speed in (baud,) if baud else SPEEDS[:1] if is_socket else SPEEDS:
-        _say(f"Trying {port}" + ("" if is_socket else f" at {speed} baud"))
-        heard[speed] = Evidence()
-        if finding := await scan(port, speed, patience_s * (2 if is_socket else 1), heard[speed]):
-            return finding, speed
-    raise _nothing_found(port, heard)
-
-
-async def probe(port: str, baud: int | None, patience_s: float, reading_count: int) -> None:
+async def probe(
+    port: str, baud: int | None, patience_s: float, reading_count: int, ask: bool = False
+) -> None:
     try:
         check_port(port)
         if not math.isfinite(patience_s):
             raise ValueError("--patience-s must be a number")
     except ValueError as error:
         raise InputError(str(error)) from None
+    scan = Scan(port, baud, patience_s, reading_count, _say)
     try:
-        finding, speed = await _find(port, baud, patience_s)
-    except (OpenError, OSError) as error:
+        found = await scan.run(ask)
+    except (BusyError, OpenError, OSError) as error:
         raise InputError(str(error)) from None
+    if found is None:
+        raise _nothing_found(port, scan.heard)
+    device, speed = found
+    if isinstance(device, Stack):
+        _print_stack(device, port, speed, reading_count)
+    else:
+        await _try_device(device, port, baud, speed, patience_s, reading_count)
+
+
+def _print_stack(stack: Stack, port: str, speed: int, reading_count: int) -> None:
+    count = len(stack.readings)
+    _say(f"Read {count} {stack.driver} pack{'s' * (count > 1)}. Positive current charges the battery.")
+    common: dict[str, Any] = {"driver": stack.driver, "port": stable_name(port)}
+    if speed != registry.load(stack.driver).settings.model_fields["baud"].default and not port.startswith(
+        "socket://"
+    ):
+        common |= {"baud": speed}
+    names, tables = [], []
+    for address, readings in stack.readings.items():
+        names.append(name := f"pack{address}" if count > 1 else "house")
+        for reading in readings[-reading_count:]:
+            _show(probe_settings.as_sample(reading), f"{name}: " * (count > 1))
+        source = common | probe_settings.address_of(stack, address) | stack.settings
+        tables += probe_settings.stack_tables(name, stack, readings[-1], source)
+    if warning := probe_settings.WARNINGS.get(stack.driver):
+        print(f"# CHECK: {warning}")
+    if count > 1:
+        tables += ["[banks.house]  # CHECK: for packs in parallel", f"packs = {json.dumps(names)}", ""]
+    print("", _OWN_BROKER, "", *tables[:-1], sep="\n")
+
+
+async def _try_device(
+    finding: Finding, port: str, baud: int | None, speed: int, patience_s: float, reading_count: int
+) -> None:
     _say(f"Found a {finding.driver} device; reading it. Positive current charges the battery.")
 
     usual: dict[str, Any] = {"driver": finding.driver, "port": stable_name(port), **finding.settings}
@@ -141,5 +139,17 @@ async def probe(port: str, baud: int | None, patience_s: float, reading_count: i
     fullest = max(
         trial.samples, key=lambda sample: sum(map(bool, [sample.voltage_v, *(sample.cell_voltages_v or ())]))
     )
-    print(*warnings, "", _OWN_BROKER, "", "[packs.house]", *_pack_lines(finding, fullest), sep="\n")
+    print(
+        *warnings,
+        "",
+        _OWN_BROKER,
+        "",
+        "[packs.house]",
+        *probe_settings.pack_lines(finding, fullest),
+        sep="\n",
+    )
+    for line in probe_settings.limit_lines(
+        {"max_charge_a": fullest.charge_allowed_a, "max_discharge_a": fullest.discharge_allowed_a}
+    ):
+        print(line)
     print("", "[packs.house.source]", tomli_w.dumps(source), sep="\n", end="")

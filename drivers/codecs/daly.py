@@ -15,12 +15,13 @@ LAST_BOARD = 0x1F
 @dataclass(frozen=True, slots=True)
 class Frame:
     board: int
+    """In a request, the host's address."""
     command: int
     data: bytes
 
 
-def read_request(address: int, command: int) -> bytes:
-    covered = bytes([0xA5, address, command, DATA_BYTES]) + bytes(DATA_BYTES)
+def read_request(address: int, command: int, padding: int = 0) -> bytes:
+    covered = bytes([0xA5, address, command, DATA_BYTES, *[padding] * DATA_BYTES])
     return covered + bytes([sum(covered) & 0xFF])
 
 
@@ -35,7 +36,7 @@ class DalyDecoder(FrameDecoder[Frame]):
         return sum(frame[:-1]) & 0xFF == frame[-1]
 
     def _is_request(self, frame: bytes) -> bool:
-        return frame[1] > LAST_BOARD
+        return False  # a listener needs them
 
     def _decode(self, frame: bytes) -> Frame:
         return Frame(board=frame[1], command=frame[2], data=frame[4:-1])

@@ -1,11 +1,10 @@
-"""Gives the bytes from a port to every codec, and says what device they point to."""
+"""Gives a port's bytes to the codecs of the devices that never share one, and says what they point to."""
 
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from drivers.codecs import daly_data, jbd
-from drivers.codecs.daly import HOST_ADDRESSES, DalyDecoder
+from drivers.codecs import jbd
 from drivers.codecs.framing import ECHO
 from drivers.codecs.jk import JkDecoder
 from drivers.codecs.line import LineDecoder
@@ -42,13 +41,11 @@ def _vedirect_finding(block: Block) -> Finding:
 class Evidence:
     def __init__(self) -> None:
         self.byte_count = 0
-        self.daly_address = HOST_ADDRESSES[0]
-        """The one that was last asked with."""
-        self._daly_replies: dict[int, bytes] = {}
+        self.has_echo = False
         self._finding: Finding | None = None
         self._heard = b""
         self._lines: deque[Line] = deque(maxlen=1024)
-        self._jbd, self._daly, self._jk = jbd.JbdDecoder(), DalyDecoder(), JkDecoder()
+        self._jbd, self._jk = jbd.JbdDecoder(), JkDecoder()
         self._vedirect, self._line = VeDirectDecoder(), LineDecoder()
 
     def feed(self, data: bytes) -> None:
@@ -62,12 +59,8 @@ class Evidence:
         for block in self._vedirect.feed(data):
             if block.voltage_v is not None and block.current_a is not None:
                 self._finding = _vedirect_finding(block)
-        self._daly_replies |= {frame.command: frame.data for frame in self._daly.feed(data)}
         self._lines += self._line.feed(data)
-
-    @property
-    def has_echo(self) -> bool:
-        return any(decoder.faults[ECHO] for decoder in (self._jbd, self._daly, self._jk))
+        self.has_echo |= any(decoder.faults[ECHO] for decoder in (self._jbd, self._jk))
 
     @property
     def is_text(self) -> bool:
@@ -77,8 +70,6 @@ class Evidence:
         """The device, once there is no more to learn by listening."""
         if self._finding:
             return self._finding
-        if daly_data.COUNTS in self._daly_replies:
-            return self._daly_finding()
         # Two currents, so that a whole round of values sent apart lies between them.
         if sum(line.current_a is not None for line in self._lines) >= 2:
             return self._line_finding()
@@ -95,18 +86,6 @@ class Evidence:
             "The lines have no header that names them, so `columns` is a guess. Check each name and unit."
         )
         return Finding("line", cell_count or None, settings={"columns": columns}, warning=warning)
-
-    def _daly_finding(self) -> Finding:
-        replies = self._daly_replies
-        capacity_ah = None
-        if daly_data.PACK in replies and daly_data.STATE in replies:
-            soc_pct = daly_data.decode_pack(replies[daly_data.PACK]).soc_pct
-            if 5 <= soc_pct <= 100:
-                capacity_ah = daly_data.decode_state(replies[daly_data.STATE]).remaining_ah * 100 / soc_pct
-        warning = "Daly boards differ in sign. If a discharge shows as positive, add invert_current = true."
-        cell_count = daly_data.decode_counts(replies[daly_data.COUNTS]).cells
-        settings = {} if self.daly_address == HOST_ADDRESSES[0] else {"address": self.daly_address}
-        return Finding("daly", cell_count, capacity_ah, settings, warning)
 
     def _line_finding(self) -> Finding:
         settings: dict[str, Any] = {}

@@ -35,6 +35,16 @@ class Plausible:
         return None
 
 
+def fits_pack(cell_count: int, host: Host, board: str) -> bool:
+    if cell_count != host.series:
+        host.fault(
+            "wrong_cell_count",
+            f"{board} has {cell_count} cells, but the pack has series = {host.series}; "
+            f"set series = {cell_count}",
+        )
+    return cell_count == host.series
+
+
 def deliver_plausible(sample: Sample, host: Host) -> None:
     """Deliver `sample` without the values that cannot be true."""
     plausible, cells_v = Plausible(host), sample.cell_voltages_v

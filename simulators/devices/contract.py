@@ -1,6 +1,7 @@
 """The contract between a simulated device and the program that plays readings to it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -16,6 +17,9 @@ class DeviceError(Exception):
 class DeviceOptions:
     series: int
     capacity_ah: float
+    chemistry: str = "lfp"
+    packs: int = 1
+    """How many share the wire."""
     speed: float = 1.0
     """Simulated seconds in each real one."""
     faults: Faults = field(default_factory=Faults)
@@ -36,6 +40,7 @@ class Device(ABC):
     """The faults that it can inject."""
     variants: ClassVar[tuple[str, ...]] = ()
     """The dialects that it speaks, the default first."""
+    max_packs: ClassVar[int] = 1
 
     def __init__(self, options: DeviceOptions) -> None:
         self.options = options
@@ -47,6 +52,14 @@ class Device(ABC):
     @abstractmethod
     async def show(self, reading: Reading) -> None:
         """Send the reading, or keep it for the next request."""
+
+    def sources(self, first: dict[str, Any]) -> list[dict[str, Any]]:
+        """The table of each pack, given what `open` returned."""
+        return [first]
+
+    async def show_all(self, readings: Sequence[Reading]) -> None:
+        """One reading for each pack."""
+        await self.show(readings[0])
 
     @abstractmethod
     async def close(self) -> None:

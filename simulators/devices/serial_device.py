@@ -114,6 +114,9 @@ class PolledDevice(SerialDevice):
     def answer(self, request: bytes, reading: Reading) -> bytes:
         """The reply to a request, or nothing if the board would ignore it."""
 
+    def _answer_now(self, request: bytes) -> bytes:
+        return self.answer(request, self._reading) if self._reading else b""
+
     async def open(self) -> dict[str, Any]:
         if self.options.series > self.max_series:
             raise DeviceError(f"a {self.driver} board has at most {self.max_series} cells; lower --series")
@@ -139,5 +142,5 @@ class PolledDevice(SerialDevice):
             self._outbox.put_nowait(request)
         was_asleep, self._is_asleep = self._is_asleep, faults.outage() == "sleep"
         # The request that wakes the board is lost.
-        if not was_asleep and self._reading and (reply := self.answer(request, self._reading)):
+        if not was_asleep and (reply := self._answer_now(request)):
             self._send(reply)

@@ -3,7 +3,8 @@ import tomllib
 
 import pytest
 
-from bms_service.cli.probing import guess_cell, guess_series, probe, stable_name
+from bms_service.cli.probe_settings import guess_cell, guess_series
+from bms_service.cli.probing import probe, stable_name
 from bms_service.errors import InputError
 from drivers.probe.columns import guess_columns
 from tests.support.asynchronous import in_event_loop

@@ -1,6 +1,7 @@
 """The suite that holds for every driver: `bms simulate` and `bms run` as processes, over the real transport.
 
-All the simulators play at once to one daemon, so the clean packs also show that faulty ones hold up no other.
+Many simulators play at once to one daemon, so the clean packs also show that faulty ones hold up no other.
+The racks have a daemon of their own, and play only with faults, since they share all but their codecs.
 """
 
 import contextlib
@@ -21,10 +22,13 @@ from drivers import registry
 from tests.support.daemons import Client, Daemon
 from tests.support.plugins import install_plugin
 from tests.support.processes import BMS, Mosquitto, wait_until
+from tests.support.serial_devices import BUS_DRIVERS
 
 PLUGIN = "acme"
 BLUETOOTH = {"ble", "victron-ble"}  # a process has one system bus, so tests/bluetooth plays these
 DRIVERS = [*(name for name in registry.names() if name not in BLUETOOTH), PLUGIN]
+RACKS = [driver for driver in BUS_DRIVERS if driver != "daly"]
+CASES = [(driver, faulty) for driver in DRIVERS for faulty in (False, True) if faulty or driver not in RACKS]
 CELL = "inr18650-20r"  # a fitted model, so that an error points at the driver
 CAPACITY_AH = 50
 DISCHARGED_PCT = 12
@@ -102,12 +106,10 @@ def documented_plugin():
     return re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
 
 
-@pytest.fixture(scope="module")
-def runs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("every-driver")
+def play(folder, cases):
     install_plugin(folder, "acme_shunt", documented_plugin(), names=[PLUGIN])
     Pack(CELL).warm_up()  # or the batteries run down while the daemon compiles
-    runs = [Run(driver, is_faulty, folder) for driver in DRIVERS for is_faulty in (False, True)]
+    runs = [Run(driver, is_faulty, folder) for driver, is_faulty in cases]
     with contextlib.ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
         client = stack.enter_context(Client(broker.port, ["bms/+/state"]))
@@ -116,7 +118,8 @@ def runs(tmp_path_factory):
             run.start((other_broker if run.is_faulty else broker).port)
             stack.callback(run.stop)
         packs = {run.name: run.pack_settings() for run in runs}
-        packs["mqtt-faulty"]["source"]["broker"] = {"host": "127.0.0.1", "port": other_broker.port}
+        if "mqtt-faulty" in packs:
+            packs["mqtt-faulty"]["source"]["broker"] = {"host": "127.0.0.1", "port": other_broker.port}
         daemon = Daemon(folder / "daemon", broker.port, packs=packs, environment={"PYTHONPATH": str(folder)})
         stack.enter_context(daemon).start()
         unfinished, deadline_s = runs, time.monotonic() + 120
@@ -132,14 +135,19 @@ def runs(tmp_path_factory):
     return {(run.driver, run.is_faulty): run for run in runs}
 
 
-@pytest.fixture(params=DRIVERS)
-def driver(request):
-    return request.param
+@pytest.fixture(scope="module")
+def racks(tmp_path_factory):
+    return play(tmp_path_factory.mktemp("racks"), [case for case in CASES if case[0] in RACKS])
 
 
-@pytest.fixture(params=[False, True], ids=["clean", "faulty"])
-def run(request, runs, driver):
-    return runs[driver, request.param]
+@pytest.fixture(scope="module")
+def others(tmp_path_factory):
+    return play(tmp_path_factory.mktemp("others"), [case for case in CASES if case[0] not in RACKS])
+
+
+@pytest.fixture(params=CASES, ids=lambda case: f"{'faulty' if case[1] else 'clean'}-{case[0]}")
+def run(request):
+    return request.getfixturevalue("racks" if request.param[0] in RACKS else "others")[request.param]
 
 
 def test_the_published_soc_follows_the_truth(run):
@@ -171,8 +179,8 @@ def test_the_boards_own_soc_is_published_beside_ours(run):
     assert last["board_soc_pct"] == pytest.approx(run.truth("soc_pct", [last])[0], abs=5)
 
 
-def test_faults_are_counted_and_an_outage_makes_the_pack_stale_until_it_ends(runs, driver):
-    run = runs[driver, True]
+@pytest.mark.parametrize("run", [(driver, True) for driver in DRIVERS], ids=DRIVERS, indirect=True)
+def test_faults_are_counted_and_an_outage_makes_the_pack_stale_until_it_ends(run):
     statuses = "".join("s" if state["status"] == "stale" else "f" for state in run.states)
     assert re.search("fs+f", statuses)
     assert run.fault_counts

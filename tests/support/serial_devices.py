@@ -13,6 +13,9 @@ from simulators.reading import Reading
 from tests.support.hosts import cancelled_at_exit
 
 BOARDS = ("jbd", "daly", "jk")
+TILDE_DRIVERS = ("pylontech", "pace", "seplos", "eg4")
+MODBUS_DRIVERS = ("jk-pb", "seplos-modbus", "pace-modbus", "eg4-modbus", "daly-modbus", "renogy")
+BUS_DRIVERS = ("daly", *TILDE_DRIVERS, "pylontech-console", *MODBUS_DRIVERS)
 SERIAL_DRIVERS = (*BOARDS, "vedirect", "line")
 CELLS_V = [3.301, 3.302, 3.293, 3.304]
 
@@ -31,7 +34,7 @@ def reading(**changes):
 
 
 def make_device(driver, series=4, **options):
-    device_class = import_module(f"simulators.devices.{driver}").DEVICE
+    device_class = import_module(f"simulators.devices.{driver.replace('-', '_')}").DEVICE
     return device_class(DeviceOptions(series=series, capacity_ah=200, speed=50, **options))
 
 
@@ -43,7 +46,9 @@ async def playing(driver, faults=(), values=None, period_s=60.0, outage_s=15.0, 
 
     async def play():
         for time_s in itertools.count():
-            await device.show(reading(time_s=time_s, **values))
+            first = reading(time_s=time_s, **values)
+            places = range(device.options.packs)  # each further pack carries 1 A more
+            await device.show_all([replace(first, current_a=first.current_a - place) for place in places])
             await asyncio.sleep(0.03)
 
     try:
@@ -66,9 +71,13 @@ def scripted(answer=lambda request: b"", link=None):
 
 
 def board_source(driver, terminal, **settings):
-    return {
-        "driver": driver,
-        "port": terminal.path,
-        "poll_interval_s": 0.02,
-        "reply_timeout_s": 0.3,
-    } | settings
+    return (
+        {
+            "driver": driver,
+            "port": terminal.path,
+            "poll_interval_s": 0.02,
+            "reply_timeout_s": 0.3,
+        }
+        | ({"listen_s": 0} if driver in BUS_DRIVERS else {})
+        | settings
+    )

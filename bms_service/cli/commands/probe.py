@@ -15,8 +15,11 @@ def command(
         float, typer.Option(min=0.05, max=600, help="The device's longest pause. Raise it for a slow one.")
     ] = 1.0,
     readings: Annotated[int, typer.Option(min=1, help="How many live readings to show.")] = 3,
+    ask: Annotated[
+        bool, typer.Option("--ask", help="Send read requests even though the line carries other traffic.")
+    ] = False,
 ) -> None:
-    """Find the device on a serial port, show live readings, and print settings for `bms run`."""
+    """Find the devices on a serial port, show live readings, and print settings for `bms run`."""
     import asyncio
 
     if port.partition(":")[0] == "ble":
@@ -27,4 +30,4 @@ def command(
 
     from bms_service.cli.probing import probe
 
-    asyncio.run(probe(port, baud, patience_s, readings))
+    asyncio.run(probe(port, baud, patience_s, readings, ask))

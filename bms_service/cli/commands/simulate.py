@@ -10,7 +10,11 @@ from bms_service.cli.log_flags import with_log_flags
 if TYPE_CHECKING:
     from bms_service.lab.logs import LogOptions
 
-_DRIVERS = "mqtt, line, jbd, daly, jk, vedirect, can-dbc, can-inverter, can-daly, ble or victron-ble."
+_DRIVERS = (
+    "mqtt, line, jbd, daly, jk, vedirect, pylontech, pace, seplos, eg4, pylontech-console, jk-pb, "
+    "seplos-modbus, pace-modbus, eg4-modbus, daly-modbus, renogy, "
+    "can-dbc, can-inverter, can-daly, ble or victron-ble."
+)
 _FAULTS = "noise, split, joined, checksum, echo, sleep, silence, unplug, late, or all; repeat for several."
 _AILMENTS = "What is wrong with the battery, such as low_capacity:2 or sense_lead:1; repeat for several."
 
@@ -21,6 +25,7 @@ def command(
     variant: Annotated[
         str | None, Option(metavar="NAME", help="The device's dialect, such as venus.")
     ] = None,
+    packs: Annotated[int, Option(help="Packs in parallel on the one port, for a driver that shares it.")] = 1,
     cycle: Annotated[Literal["dst", "house", "markov"] | None, Option(help="[default: dst]")] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="Play this log in place of a cycle.")] = None,
     speed: Annotated[float, Option(metavar="X", help="Simulated seconds in each real one.")] = 1.0,

@@ -2,17 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
 from bms_service.cli.simulation.request import Request
 from bms_service.errors import InputError
 from bms_service.lab.logs import Log, open_log
 from simulators.ailments import Ailment
 from simulators.pack import Sensors, SimulatedPack
-from simulators.reading import Reading
-from simulators.runs import LogRow, filled, run_cycle, run_log
+from simulators.parallel import run_parallel
+from simulators.reading import Reading, Truth
+from simulators.runs import LogRow, filled, run_log
 
 # The cells that can be simulated: chemistry, and capacity unless told.
 _CELLS = {
@@ -25,12 +27,35 @@ _HIGHEST_CELL_V = 5.5
 
 
 @dataclass(frozen=True, slots=True)
+class Moment:
+    readings: Sequence[Reading]
+    """One for each pack."""
+
+    @property
+    def time_s(self) -> float:
+        return self.readings[0].time_s
+
+    @property
+    def whole(self) -> Reading:
+        """Several packs as one battery, whose cells are the packs."""
+        first, truths = self.readings[0], [reading.truth for reading in self.readings if reading.truth]
+        if len(truths) < 2:
+            return first
+        packs_pct = [truth.soc_pct for truth in truths]
+        truth = Truth(
+            soc_pct=fmean(packs_pct), cell_soc_pct=packs_pct, current_a=sum(t.current_a for t in truths)
+        )
+        return dataclasses.replace(first, current_a=sum(r.current_a for r in self.readings), truth=truth)
+
+
+@dataclass(frozen=True, slots=True)
 class Battery:
     cell: str
     series: int
     capacity_ah: float
-    readings: Iterator[Reading]
+    moments: Iterator[Moment]
     notes: tuple[str, ...] = ()
+    chemistry: str = ""
 
 
 def build_battery(request: Request) -> Battery:
@@ -59,23 +84,26 @@ def _from_cycle(request: Request) -> Battery:
         ailments = [Ailment.parse(text, series) for text in request.ailment or ()]
     except ValueError as error:
         raise InputError(f"--ailment: {error}") from None
-    pack = SimulatedPack(
-        chemistry,
-        series=series,
-        capacity_ah=request.capacity_ah or usual_ah,
-        soc_pct=request.soc_pct,
-        air_c=request.air_c,
-        sensors=Sensors(
-            current_offset_a=request.current_offset_a,
-            current_gain=request.current_gain,
-            dead_band_a=request.dead_band_a,
-        ),
-        balancing=request.balancing,
-        ailments=ailments,
-        seed=request.seed,
-    )
-    readings = run_cycle(pack, request.cycle or "dst", step_s=request.step_s, seed=request.seed)
-    return Battery(cell, pack.series, pack.capacity_ah, readings)
+    packs = [
+        SimulatedPack(
+            chemistry,
+            series=series,
+            capacity_ah=request.capacity_ah or usual_ah,
+            soc_pct=request.soc_pct,
+            air_c=request.air_c,
+            sensors=Sensors(
+                current_offset_a=request.current_offset_a,
+                current_gain=request.current_gain,
+                dead_band_a=request.dead_band_a,
+            ),
+            balancing=request.balancing,
+            ailments=ailments if place == 0 else [],
+            seed=request.seed + place,
+        )
+        for place in range(request.packs)
+    ]
+    readings = run_parallel(packs, request.cycle or "dst", step_s=request.step_s, seed=request.seed)
+    return Battery(cell, packs[0].series, packs[0].capacity_ah, map(Moment, readings), chemistry=chemistry)
 
 
 def _from_log(request: Request, path: Path) -> Battery:
@@ -97,7 +125,7 @@ def _from_log(request: Request, path: Path) -> Battery:
     readings = run_log(log_rows(stream), capacity_ah=capacity_ah, copies=series // stream.cell_count)
     if not request.sends_time:  # a real board keeps talking, however far apart a log's rows are
         readings = filled(readings, request.step_s)
-    return Battery(cell, series, capacity_ah, readings, tuple(stream.notes))
+    return Battery(cell, series, capacity_ah, (Moment([r]) for r in readings), tuple(stream.notes))
 
 
 def _capacity_ah(cell: str, given_ah: float | None) -> float:

@@ -39,34 +39,41 @@ def _starts_with(path: Path, start: str) -> bool:
         return file.read(len(start)) in (b"", start.encode())
 
 
-def settings_text(request: Request, battery: Battery, source: dict[str, Any], mqtt_host: str | None) -> str:
-    if request.speed != 1:
-        source = source | {"clock_speed": request.speed}
-    pack = {
-        "cell": battery.cell,
-        "series": battery.series,
-        "capacity_ah": battery.capacity_ah,
-        "source": source,
-    }
+def pack_names(sources: list[dict[str, Any]]) -> list[str]:
+    """As `bms probe` names them. The usual name then goes to their bank."""
+    return [f"pack{source['address']}" for source in sources] if len(sources) > 1 else [PACK_NAME]
+
+
+def settings_text(
+    request: Request, battery: Battery, sources: list[dict[str, Any]], mqtt_host: str | None
+) -> str:
+    clock = {"clock_speed": request.speed} if request.speed != 1 else {}
+    pack = {"cell": battery.cell, "series": battery.series, "capacity_ah": battery.capacity_ah}
+    names = pack_names(sources)
     tables = {
         # Each run starts a new battery, which must not inherit the last one's saved state.
         "state_dir": f"simulated-state/{secrets.token_hex(4)}",
         "mqtt": ({"host": mqtt_host} if mqtt_host else {}) | {"port": request.mqtt_port},
         "http": {"port": request.http_port},
-        "packs": {PACK_NAME: pack},
+        "packs": {
+            name: pack | {"source": source | clock} for name, source in zip(names, sources, strict=True)
+        },
     }
+    if len(names) > 1:
+        tables["banks"] = {PACK_NAME: {"packs": names}}
     return _SETTINGS_START + tomli_w.dumps(tables)
 
 
 @contextlib.contextmanager
-def truth_writer(path: Path | None, series: int) -> Iterator[Callable[[Reading], None]]:
+def truth_writer(path: Path | None, series: int, names: list[str]) -> Iterator[Callable[[Reading], None]]:
     """Each row is written at once, so that the file can be followed."""
     if path is None:
         yield lambda reading: None
         return
     with path.open("w", newline="", buffering=1, encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*_TRUTH_COLUMNS, *(f"cell_{n}_soc_pct" for n in range(1, series + 1))])
+        parts = names if len(names) > 1 else [f"cell_{n}" for n in range(1, series + 1)]
+        writer.writerow([*_TRUTH_COLUMNS, *(f"{part}_soc_pct" for part in parts)])
 
         def write(reading: Reading) -> None:
             if truth := reading.truth:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from importlib import import_module
 
 from bms_service.cli.simulation import files
-from bms_service.cli.simulation.battery import Battery, build_battery
+from bms_service.cli.simulation.battery import Battery, Moment, build_battery
 from bms_service.cli.simulation.request import Request
 from bms_service.errors import InputError
 from bms_service.text_files import write_text
@@ -33,6 +33,8 @@ def play(request: Request) -> None:
     options = DeviceOptions(
         series=battery.series,
         capacity_ah=battery.capacity_ah,
+        chemistry=battery.chemistry,
+        packs=request.packs,
         speed=request.speed,
         faults=faults,
         port=request.port,
@@ -57,6 +59,8 @@ def _device_class(request: Request) -> type[Device]:
     if request.variant is not None and request.variant not in kind.variants:
         remedy = f"choose from {', '.join(kind.variants)}" if kind.variants else "leave it out"
         raise InputError(f"--variant: {request.driver} has no {request.variant!r}; {remedy}")
+    if request.packs > kind.max_packs:
+        raise InputError(f"--packs: a port of {request.driver} takes {kind.max_packs} at most; lower it")
     return kind
 
 
@@ -83,26 +87,32 @@ async def _serve(request: Request, battery: Battery, kind: type[Device], options
             mqtt_host = _LOOPBACK
         device = kind(options)
         stack.push_async_callback(device.close)
-        text = files.settings_text(request, battery, await device.open(), mqtt_host)
-        write_truth = stack.enter_context(files.truth_writer(request.truth_out, battery.series))
+        sources = device.sources(await device.open())
+        text = files.settings_text(request, battery, sources, mqtt_host)
+        write_truth = stack.enter_context(
+            files.truth_writer(request.truth_out, battery.series, files.pack_names(sources))
+        )
         if request.settings_out:
             write_text(request.settings_out, text)
         print(text, flush=True)
-        await _show_all(request, device, battery.readings, write_truth)
+        await _show_all(request, device, battery.moments, write_truth)
         await asyncio.sleep(_DRAIN_S)
 
 
 async def _show_all(
-    request: Request, device: Device, readings: Iterable[Reading], write_truth: Callable[[Reading], None]
+    request: Request, device: Device, moments: Iterable[Moment], write_truth: Callable[[Reading], None]
 ) -> None:
     first_s, report_s, started_s = None, 0.0, time.monotonic()
-    async for reading in (paced if request.sends_time else punctual)(readings, request.speed):
+    async for moment in (
+        paced(moments, request.speed) if request.sends_time else punctual(moments, request.speed)
+    ):
+        reading = moment.whole
         first_s = reading.time_s if first_s is None else first_s
         elapsed_s = reading.time_s - first_s
         if request.duration_s and elapsed_s > request.duration_s:
             return
         write_truth(reading)
-        await device.show(reading)
+        await device.show_all(moment.readings)
         if (now_s := time.monotonic()) >= report_s:
             report_s = now_s + _REPORT_INTERVAL_S
             truth = f", true SOC {reading.truth.soc_pct:.1f} %" if reading.truth else ""

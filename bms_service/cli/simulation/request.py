@@ -19,6 +19,7 @@ class Request(BaseModel):
 
     driver: str
     variant: str | None
+    packs: int = Field(ge=1)
     cycle: str | None
     log: Path | None
     log_options: InstanceOf[LogOptions]
@@ -71,6 +72,8 @@ class Request(BaseModel):
     def _check_together(self) -> None:
         if self.log and self.cycle:
             raise InputError("--log and --cycle both say what to play; give one")
+        if self.log and self.packs > 1:
+            raise InputError("a log is of one pack; leave --packs out")
         if self.log and (
             self.current_offset_a or self.current_gain != 1 or self.dead_band_a or self.balancing
         ):

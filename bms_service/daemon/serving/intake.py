@@ -22,6 +22,7 @@ _LINK_FAULTS = {
     *("open_failed", "connection_lost", "driver_error", "handler_error"),
     *("broker_unreachable", "login_refused", "subscription_refused", "tls_failed"),
     *("bus_error", "echo", "no_reply", "refused", "sign_doubtful", "silence"),
+    *("scale_doubtful", "stack_incomplete"),
     *("unknown_frames", "unknown_topics"),
 }
 
@@ -39,6 +40,7 @@ class DriverHost:
     ) -> None:
         self.series = pipeline.view.settings.series
         self.topic = pipeline.view.topic + ("/shunt" if is_shunt else "")
+        self.capacity_ah = pipeline.view.settings.capacity_ah
         self.broker = broker
         self.settings = settings
         self._pipeline = pipeline

@@ -9,6 +9,7 @@ from bms_service.pack import Pack
 from drivers import registry
 from drivers.contract import OpenError
 from drivers.transports.mqtt.settings import BrokerSettings
+from drivers.transports.serial.bus.sharing import check_shared_ports
 
 
 def build_packs(settings: Settings, *, warm: bool) -> dict[str, Pack]:
@@ -33,6 +34,11 @@ def check_files(settings: Settings) -> None:
                 for _, value in source:
                     if isinstance(value, BrokerSettings):
                         _read_credentials(value)
+    with _blamed_on("packs"):
+        packs = settings.packs.items()
+        check_shared_ports(
+            {f"{name}.{table}": s for name, pack in packs for table, s in pack.sources.items()}
+        )
 
 
 def _read_credentials(broker: BrokerSettings) -> None:

@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, NoReturn, TypeVar
 from drivers.codecs.framing import Message
 from drivers.contract import Host
 from drivers.sample import Sample
-from drivers.sampling.plausible import deliver_plausible
+from drivers.sampling.plausible import deliver_plausible, fits_pack
 from drivers.transports.serial.link import Answer, Link
 from drivers.transports.serial.settings import BoardSettings
 
@@ -33,9 +33,6 @@ class Board(ABC, Generic[Message]):
     @abstractmethod
     async def _poll(self) -> Sample | None: ...
 
-    async def _follow_up(self, sample: Sample) -> None:
-        """Ask for whatever must not delay a sample."""
-
     async def run(self) -> NoReturn:
         answered_s = time.monotonic()
         while True:
@@ -43,7 +40,6 @@ class Board(ABC, Generic[Message]):
             if sample := await self._poll():
                 deliver_plausible(sample, self._host)
                 answered_s = time.monotonic()
-                await self._follow_up(sample)
             elif time.monotonic() - answered_s > REOPEN_AFTER_S:
                 raise TimeoutError(f"no reading for {REOPEN_AFTER_S:g} s, so it is opened again")
             await self._link.idle(started_s + self._settings.poll_interval_s)
@@ -80,17 +76,10 @@ class Board(ABC, Generic[Message]):
         return time.monotonic() - read_s >= self._settings.reply_timeout_s
 
     def _fits_pack(self, cell_count: int) -> bool:
-        if cell_count != self._host.series:
-            self._host.fault(
-                "wrong_cell_count",
-                f"the board on {self._settings.port} has {cell_count} cells, but the pack has "
-                f"series = {self._host.series}; set series = {cell_count}",
-            )
-        return cell_count == self._host.series
+        return fits_pack(cell_count, self._host, f"the board on {self._settings.port}")
 
     def _chosen_probes(self, temperatures_c: Sequence[float]) -> list[float]:
-        chosen = self._settings.temperature_probes
-        return [t for probe, t in enumerate(temperatures_c, 1) if chosen is None or probe in chosen]
+        return self._settings.chosen_probes(temperatures_c)
 
     def _notice_once(self, detail: str) -> None:
         if detail not in self._notices:

@@ -4,10 +4,9 @@ import asyncio
 import contextlib
 import time
 from collections.abc import AsyncIterator, Callable
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from drivers.codecs.framing import BAD_CHECKSUM, BAD_FRAME, ECHO, NOISE, Decoder, Message
-from drivers.contract import Host
 from drivers.transports.serial.port import Port, open_port
 from drivers.transports.serial.settings import SerialSettings
 
@@ -29,13 +28,33 @@ _DETAILS = {
 }
 
 
+class FaultSink(Protocol):
+    def fault(self, reason: str, detail: str) -> None: ...
+
+
 class Link(Generic[Message]):
-    def __init__(self, port: Port, decoder: Decoder[Message], settings: SerialSettings, host: Host) -> None:
+    def __init__(
+        self, port: Port, decoder: Decoder[Message], settings: SerialSettings, host: FaultSink
+    ) -> None:
+        self.tap: Callable[[bytes], None] | None = None
+        """Is shown all that arrives."""
         self._port = port
         self._decoder = decoder
         self._name = settings.port
         self._host = host
         self._heard_s = self._understood_s = time.monotonic()
+        self._next_read_s = 0.0
+
+    @property
+    def heard_s(self) -> float:
+        """When the last byte came, by the monotonic clock."""
+        return self._heard_s
+
+    def send(self, request: bytes) -> None:
+        """An unfinished frame is given up, since it cannot be the answer."""
+        self._decoder.flush()
+        self._report()
+        self._port.write(request)
         self._next_read_s = 0.0
 
     async def receive(self, timeout_s: float) -> list[Message]:
@@ -62,8 +81,7 @@ class Link(Generic[Message]):
     ) -> Answer | None:
         """Send the request once the line has been quiet, and give the reply that `pick` accepts."""
         await self._clear(quiet_s)
-        self._port.write(request)
-        self._next_read_s = 0.0
+        self.send(request)
         deadline_s = time.monotonic() + timeout_s
         while (left_s := deadline_s - time.monotonic()) > 0:
             picked = map(pick, await self.receive(left_s))
@@ -79,8 +97,6 @@ class Link(Generic[Message]):
         while (left_s := min(self._heard_s + quiet_s, deadline_s) - time.monotonic()) > 0:
             await asyncio.sleep(max(left_s, self._next_read_s - time.monotonic()))
             self._decode()
-        self._decoder.flush()
-        self._report()
 
     async def _wait(self, deadline_s: float) -> None:
         now_s = time.monotonic()
@@ -93,6 +109,8 @@ class Link(Generic[Message]):
         data = self._port.take()
         if not data:
             return []
+        if self.tap:
+            self.tap(data)
         now_s = time.monotonic()
         quiet_s, self._heard_s = now_s - self._heard_s, now_s
         if quiet_s > (_FRAME_EXPIRES_S if self._decoder.pending_bytes else _NOISY_AFTER_S):
@@ -114,7 +132,7 @@ class Link(Generic[Message]):
 
 @contextlib.asynccontextmanager
 async def open_link(
-    decoder: Decoder[Message], settings: SerialSettings, host: Host
+    decoder: Decoder[Message], settings: SerialSettings, host: FaultSink
 ) -> AsyncIterator[Link[Message]]:
     async with open_port(settings.port, settings.baud) as port:
         yield Link(port, decoder, settings, host)

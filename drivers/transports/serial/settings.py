@@ -1,5 +1,6 @@
 """The settings that serial drivers share."""
 
+from collections.abc import Sequence
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -40,3 +41,8 @@ class BoardSettings(SerialSettings):
     reply_timeout_s: Timeout = 1.0
     temperature_probes: tuple[Annotated[int, Field(ge=1)], ...] | None = None
     """The probes that sit on the cells, from 1. None takes them all."""
+
+    def chosen_probes(self, temperatures_c: Sequence[float | None]) -> list[float]:
+        chosen = self.temperature_probes
+        numbered = enumerate(temperatures_c, 1)
+        return [t for probe, t in numbered if t is not None and (chosen is None or probe in chosen)]

@@ -20,7 +20,9 @@ from tests.support.serial_devices import (
 JBD, DALY = make_device("jbd"), make_device("daly")
 READS = {
     "jbd": {"dda50300fffd77", "dda50400fffc77"},
-    "daly": {f"a540{command:x}08{'00' * 8}{command - 0x13:x}" for command in (0x90, 0x93, 0x94, 0x95, 0x96)},
+    "daly": {
+        f"a540{command:x}08{'aa' * 8}{command + 0x3D:x}" for command in (0x90, 0x93, 0x94, 0x95, 0x96, 0x98)
+    },
     "jk": {"4e5700130000000006030000000000006800000129"},
 }
 

@@ -1,0 +1,1 @@
+"""One port for many packs. One owner polls each in turn, or only listens where another master asks."""

@@ -1,0 +1,162 @@
+"""One pack on a shared port: what to ask it and when, and what to make of the replies."""
+
+import asyncio
+import math
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from enum import Enum, auto
+
+from drivers.codecs.bus import BusCodec, Plan
+from drivers.codecs.readout import Readout
+from drivers.contract import Host
+from drivers.transports.serial.bus.gatherer import Gatherer
+from drivers.transports.serial.bus.reporter import Reporter
+from drivers.transports.serial.bus.settings import BusSettings
+
+_TRIES = 2  # the request that wakes a board is lost
+_STATUS_EVERY_POLLS = 3
+_STATUS_EVERY_S = 10.0
+_FIRST_STATUS_PAUSE_S = 5.0
+_LONGEST_STATUS_PAUSE_S = 300.0
+_PAIRING_S = 1.5
+
+
+class Outcome(Enum):
+    ANSWERED = auto()
+    DECLINED = auto()
+    SILENT = auto()
+
+
+Ask = Callable[["Member", bytes], Awaitable[Outcome]]
+
+
+class Member:
+    def __init__(self, settings: BusSettings, host: Host, codec: BusCodec) -> None:
+        self.settings = settings
+        self.host = host
+        self.address = settings.pack_address
+        self.name = f"the board on {settings.port}"
+        if self.address is not None:
+            self.name = f"address {self.address} on {settings.port}"
+        self.due_s = 0.0
+        self.read_s = time.monotonic()
+        """When it last gave a reading."""
+        self.misses = 0
+        """Polls in a row that gave none."""
+        self.has_answered = False
+        self.is_required = True
+        """Whether the request in hand is one that the pack is known or bound to answer."""
+        self._codec = codec
+        self._gatherer = Gatherer()
+        self._reporter = Reporter(settings, host, self.name)
+        self._attempt = 0
+        self._polls_since_status = 0
+        self._status_s = -math.inf
+        self._failures: Counter[bytes] = Counter()
+        self._not_before_s: dict[bytes, float] = {}
+        self._current_s = -math.inf
+        self._expects_cells = codec.has_cells
+        self._pairing: asyncio.TimerHandle | None = None
+
+    @property
+    def is_silent(self) -> bool:
+        return self.misses >= _TRIES
+
+    @property
+    def plan(self) -> Plan:
+        return self.settings.plan(self._codec, self._attempt)
+
+    def close(self) -> None:
+        if self._pairing:
+            self._pairing.cancel()
+            self._pairing = None
+
+    def note(self, readout: Readout) -> None:
+        if not self._codec.has_cells:
+            readout = replace(readout, cell_voltages_v=None)
+        self._gatherer.add(readout, time.monotonic())
+
+    async def poll(self, ask: Ask) -> None:
+        """The status comes first, so that it never delays a sample, unless the pack may be silent."""
+        started_s = time.monotonic()
+        self._finish()
+        is_awake = self.has_answered and not self.is_silent
+        self._polls_since_status += 1
+        is_due = (
+            self._polls_since_status >= _STATUS_EVERY_POLLS or started_s > self._status_s + _STATUS_EVERY_S
+        )
+        if is_awake and is_due and not self.misses:
+            await self._read_status(ask)
+        await self._measure(ask)
+        if self._gatherer.has("current_a"):
+            if not is_awake:
+                await self._read_status(ask)
+            self.misses, self.has_answered = 0, True
+        else:
+            self.misses += 1
+            if self.misses % _TRIES == 0 and not self.has_answered:
+                self._attempt += 1
+        self._finish()
+        self.due_s = time.monotonic() if self.misses == 1 else started_s + self.settings.poll_interval_s
+
+    def overhear(self, readout: Readout) -> None:
+        """Take a reply that was not asked for on this pack's behalf. Its current and cells may come apart."""
+        now_s = time.monotonic()
+        if readout.current_a is not None:
+            if self._pairing:
+                self._finish()
+            # Cells that lie nearer to the current before belong to that one.
+            self._gatherer.forget_measured(max(now_s - _PAIRING_S, (now_s + self._current_s) / 2))
+            self._current_s = now_s
+            self.misses, self.due_s = 0, now_s + self.settings.poll_interval_s
+        self.note(readout)
+        has = self._gatherer.has
+        self._expects_cells |= has("cell_voltages_v")
+        if not has("current_a"):
+            return
+        if has("cell_voltages_v") or (has("voltage_v") and not self._expects_cells):
+            self._finish()
+        elif self._pairing is None:
+            self._pairing = asyncio.get_running_loop().call_later(_PAIRING_S, self._finish)
+
+    async def _measure(self, ask: Ask) -> None:
+        """If a later part is lost, all is read again, so that the parts are of one moment."""
+        for _ in range(_TRIES):
+            is_worth_repeating = False
+            for place, request in enumerate(self.plan.measure):
+                self.is_required = True
+                outcome = await ask(self, request)
+                if place == 0 and outcome is Outcome.SILENT:
+                    return
+                self._failures[request] = 0 if outcome is Outcome.ANSWERED else self._failures[request] + 1
+                is_worth_repeating |= 0 < self._failures[request] < _TRIES
+            if not is_worth_repeating:
+                return
+
+    async def _read_status(self, ask: Ask) -> None:
+        self._polls_since_status, self._status_s = 0, time.monotonic()
+        for request in self.plan.status if self.settings.read_status else ():
+            if time.monotonic() < self._not_before_s.get(request, 0):
+                continue
+            self.is_required = False
+            if await ask(self, request) is Outcome.ANSWERED:
+                self._failures[request] = 0
+                continue
+            self._failures[request] += 1
+            if (surplus := self._failures[request] - _TRIES) >= 0:
+                pause_s = _FIRST_STATUS_PAUSE_S * 2 ** min(surplus, 10)
+                self._not_before_s[request] = time.monotonic() + min(pause_s, _LONGEST_STATUS_PAUSE_S)
+            if surplus == 1:
+                self.host.notice(
+                    f"{self.name} leaves a request for its status unanswered, so some of its switches, "
+                    "limits, alarms or temperatures may be missing"
+                )
+
+    def _finish(self) -> None:
+        self.close()
+        if readout := self._gatherer.take(now_s := time.monotonic()):
+            self.read_s = now_s
+            self._reporter.report(readout)
+            self._expects_cells = self._reporter.has_seen_cells

@@ -1,0 +1,79 @@
+"""Lets each pack run as a driver of its own, while those that name one port share its owner."""
+
+import asyncio
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from drivers.contract import Host, OpenError, SourceSettings
+from drivers.transports.serial.bus.member import Member
+from drivers.transports.serial.bus.owner import Owner
+from drivers.transports.serial.bus.settings import BusSettings
+from drivers.transports.serial.settings import SerialSettings
+
+
+class _Running(NamedTuple):
+    owner: Owner
+    task: asyncio.Task[None]
+
+
+# A port belongs to the whole process, so this table does too.
+_running: dict[tuple[asyncio.AbstractEventLoop, str], _Running] = {}
+
+
+def _identity(port: str) -> str:
+    return port if "://" in port else os.path.realpath(port)
+
+
+def _conflict(first: SerialSettings, second: SerialSettings) -> str | None:
+    """Why two sources cannot be on one port, and the remedy."""
+    if (
+        not (isinstance(first, BusSettings) and isinstance(second, BusSettings))
+        or first.driver != second.driver
+    ):
+        return "their drivers cannot share it; give each a port of its own"
+    for name in first.of_the_port:
+        if getattr(first, name) != getattr(second, name):
+            return f"they differ in {name}; make it the same"
+    if first.pack_address == second.pack_address or None in (first.pack_address, second.pack_address):
+        return "they have no different addresses; give each its own address"
+    return None
+
+
+def check_shared_ports(sources: Mapping[str, SourceSettings]) -> None:
+    """Takes every source by a name for the message. Raises `OpenError` for what no retry would mend."""
+    ports: dict[str, list[tuple[str, SerialSettings]]] = {}
+    for name, source in sources.items():
+        if isinstance(source, SerialSettings):
+            others = ports.setdefault(_identity(source.port), [])
+            for other_name, other in others:
+                is_on_a_bus = isinstance(source, BusSettings) or isinstance(other, BusSettings)
+                if is_on_a_bus and (conflict := _conflict(other, source)):
+                    raise OpenError(f"{other_name} and {name} both name {source.port}, but {conflict}")
+            others.append((name, source))
+
+
+async def read(settings: BusSettings, host: Host) -> None:
+    """The `read` of every driver on a bus. It fails when the port does, and the last to leave closes it."""
+    key = (asyncio.get_running_loop(), _identity(settings.port))
+    running = _running.get(key)
+    if running is None or running.task.done():
+        owner = Owner(settings)
+        running = _running[key] = _Running(owner, asyncio.create_task(owner.run()))
+    owner, task = running
+    for other in owner.members:
+        if conflict := _conflict(other.settings, settings):
+            raise OpenError(f"two packs name {settings.port}, but {conflict}")
+    member = Member(settings, host, owner.codec)
+    owner.members.append(member)
+    try:
+        await asyncio.wait([task])
+        task.result()
+    finally:
+        member.close()
+        owner.members.remove(member)
+        if not owner.members:
+            if _running.get(key) is running:
+                del _running[key]
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)

@@ -1,0 +1,1 @@
+"""What the simulated rack packs share: a stack on one port, and the two families of framing."""

@@ -16,6 +16,7 @@ MODULES = (
     "safety_cost",
     "daemon_cost",
     "daemon_house",
+    "rack_bus",
     "daemon_container",
     "long_replay",
     "help_time",

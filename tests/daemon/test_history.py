@@ -1,10 +1,12 @@
 import math
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from bms_service.daemon.history import SPANS, History
 from bms_service.daemon.storage.chronicle import Follower
+from bms_service.daemon.storage.state_file import read
 from bms_service.daemon.view import PackView
 
 DAY_S = 86_400
@@ -44,6 +46,13 @@ def test_a_snapshot_gives_it_all_back_and_a_bad_one_changes_nothing(aged):
         with pytest.raises(ValueError, match=r"version 2|TypeError"):
             restored.restore(aged.snapshot() | damage)
     assert all(restored.charge(span) == aged.charge(span) for span in SPANS)
+
+
+def test_the_first_format_is_still_read():
+    history = History()
+    history.restore(read(Path(__file__).with_name("history-version-1.json")).pack)
+    assert history.charge("day") == [[3600, 80, 79, 81, 0], [0, 70, 69, 71, 0]]
+    assert history.capacity()[-1] == [0, 100, 95, 110, 0]
 
 
 class Source:

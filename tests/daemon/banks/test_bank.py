@@ -27,6 +27,9 @@ def test_a_bank_sums_its_packs_and_is_degraded_by_a_silent_one(make_daemon, clie
     assert bank["capacity_ah"] == pytest.approx(left["capacity_ah"] + right["capacity_ah"])
     for field in ("soc_pct", "soc_low_pct", "soc_high_pct"):
         assert bank[field] == pytest.approx((left[field] + 3 * right[field]) / 4, abs=0.1)
+    for field in ("capacity_low_ah", "capacity_high_ah", "energy_wh"):
+        assert bank[field] == pytest.approx(left[field] + right[field], rel=0.01)
+    assert bank["learning_pct"] == min(left["learning_pct"], right["learning_pct"])
     assert left["discharge_limit_a"] < bank["discharge_limit_a"]
     assert bank["discharge_limit_a"] < left["discharge_limit_a"] + right["discharge_limit_a"]
 

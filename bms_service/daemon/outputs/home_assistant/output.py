@@ -21,15 +21,20 @@ class _Device:
         self._pace = Pace(view.settings.home_assistant.interval_s)
         self._available: bool | None = None
         self.configs = discovery.configs(view.settings, battery, self._entities)
-        self.announced = False
+        self._announced = False
+
+    def announce_again(self) -> None:
+        self._announced, self._available = False, None
+        if not self._battery.source_up:
+            self.say_available(False)  # at once, for a crash has left `online` there
 
     def update(self) -> None:
         battery, now_s = self._battery, time.monotonic()
-        if not self.announced:
+        if not self._announced:
             for topic, config in self.configs.items():
                 self._broker.publish(topic, config, retain=True)
             self._pace.begin(now_s)
-            self.announced, self._available = True, None
+            self._announced = True
         state = battery.state if battery.source_up else None
         # The values go first, so that those from before a silence are never shown as available.
         if state and (self._pace.is_due(now_s, gist(state)) or not self._available):
@@ -52,7 +57,7 @@ async def run(view: ServiceView) -> None:
 
     def announce_again() -> None:
         for device in devices:
-            device.announced = False
+            device.announce_again()
 
     def on_birth(_topic: str, payload: bytes, retained: bool) -> None:
         if payload == b"online" and not retained:

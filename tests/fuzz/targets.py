@@ -1,21 +1,17 @@
 """Each target takes any bytes. It may refuse them by its own error, but not crash, hoard or give NaN."""
 
 import contextlib
-import dataclasses
 import functools
 import gzip
 import json
-import math
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from bms_service import InputError
 from bms_service.lab.logs import read_log
-from drivers.codecs import daly, daly_data, inverter_frames, jbd, jk, victron_ble
+from drivers.codecs import daly_data, inverter_frames, jbd, jk, victron_ble
 from drivers.codecs.can_frame import Frame, FrameError
 from drivers.codecs.json_sample import Layout, SampleDecoder
 from drivers.codecs.json_values import PayloadError
@@ -29,25 +25,9 @@ from drivers.sources.mqtt.routes import Routes
 from drivers.sources.mqtt.settings import MqttSettings
 from simulators.devices.vedirect import block
 from simulators.devices.victron_ble import KEY, advertisement, record
+from tests.fuzz.bus_targets import BUS_TARGETS
+from tests.fuzz.checks import Target, assert_finite
 from tests.support.serial_devices import make_device, reading
-
-
-class Target(NamedTuple):
-    feed: Callable[[bytes], None]
-    seeds: list[bytes]
-
-
-def assert_finite(value):
-    """Through every field and property."""
-    if isinstance(value, float):
-        assert math.isfinite(value)
-    elif isinstance(value, list | tuple | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            assert_finite(item)
-    elif dataclasses.is_dataclass(value):
-        properties = [name for name, member in vars(type(value)).items() if isinstance(member, property)]
-        for name in [*(field.name for field in dataclasses.fields(value)), *properties]:
-            assert_finite(getattr(value, name))
 
 
 def stream(make_decoder, seal, *payloads):
@@ -71,11 +51,6 @@ def seal_jk(data):
     fields = data[:700]
     frame = b"NW" + (len(fields) + 18).to_bytes(2) + bytes([0, 0, 0, 0, 6, 0, 1]) + fields + b"\0\0\0\0\x68"
     return frame + (sum(frame) % 65536).to_bytes(4)
-
-
-def seal_daly(data):
-    frame = b"\xa5\x01" + data[:1] + b"\x08" + data[1:9].ljust(8, b"\0")
-    return frame + bytes([sum(frame) % 256])
 
 
 def seal_vedirect(data):
@@ -210,10 +185,9 @@ LOGS = [
 ]
 JBD_REPLIES = [make_device("jbd").answer(jbd.read_request(command), reading()) for command in (3, 4)]
 
-TARGETS = {
+TARGETS = BUS_TARGETS | {
     "jbd": stream(jbd.JbdDecoder, seal_jbd, *(reply[1:2] + reply[4:-3] for reply in JBD_REPLIES)),
     "jk": stream(jk.JkDecoder, seal_jk, make_device("jk").answer(jk.READ_ALL_REQUEST, reading())[11:-9]),
-    "daly": stream(daly.DalyDecoder, seal_daly, bytes.fromhex("900084000075300320")),
     "daly-data": Target(feed_daly_data, [bytes.fromhex("010CF20CF30CF300 020CF20000000000")]),
     "vedirect": stream(
         VeDirectDecoder, seal_vedirect, block({"V": 13200, "I": -5, "AR": 1, "T": "---"})[:-12]

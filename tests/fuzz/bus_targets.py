@@ -1,7 +1,5 @@
 """The codecs of a shared bus, which read a reply by the request before it."""
 
-
-
 from drivers.codecs.line import MAX_LINE_BYTES
 from drivers.codecs.modbus.codec import ModbusTcpCodec, with_crc
 from drivers.codecs.modbus.maps.eg4 import Eg4Map

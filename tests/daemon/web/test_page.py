@@ -133,6 +133,20 @@ def test_a_bank_comes_first_with_its_packs_findings_and_the_packs_folded_beneath
     expect(part(page, MARKUP, "all-well")).to_be_visible()
 
 
+def test_on_charge_it_shows_the_time_to_full(page):
+    def charging(route):
+        answer = route.fetch().json()
+        for battery in answer["batteries"]:
+            times_s = {"full_s": 3600, "full_low_s": 3000, "full_high_s": 5400}
+            battery["forecast"] = {"status": "not_discharging"} | times_s
+        route.fulfill(json=answer)
+
+    page.route("**/page.json", charging)
+    expect(part(page, MARKUP, "time-name")).to_have_text("Time to full")
+    expect(part(page, MARKUP, "time-range")).to_have_text("50 min to 1 h 30 min")
+    page.unroute_all(behavior="wait")
+
+
 def test_stale_and_missing_data_are_marked(page):
     expect(part(page, "quiet", "warning")).to_contain_text("Stale: no sample for")
     expect(part(page, "quiet", "readings")).to_have_css("filter", "grayscale(1)")

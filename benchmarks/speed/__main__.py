@@ -13,6 +13,7 @@ from benchmarks.table import markdown
 MODULES = (
     "filter_speed",
     "prediction_speed",
+    "forecast_cost",
     "safety_cost",
     "daemon_cost",
     "daemon_house",

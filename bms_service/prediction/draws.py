@@ -21,6 +21,7 @@ _COLLAPSE, _COLLAPSE_SD = 2.5, 0.5
 
 _MOST_CANDIDATES = 4
 _COMPONENT, _EMPTY, LOAD_MEAN, LOAD_KIND, LOAD_TIMING, _FRESH = range(state.STATES, state.STATES + 6)
+LOAD_DAY, LOAD_TODAY, _ROWS = range(_FRESH + state.STATES, _FRESH + state.STATES + 3)
 
 DRAW = np.dtype(
     [
@@ -52,9 +53,7 @@ def normals() -> Floats:
     """
     half = np.array([NormalDist().inv_cdf((index + 0.5) / PATHS) for index in range(PATHS // 2)])
     chance = np.random.default_rng(0)
-    rows = [
-        chance.permutation(half) * chance.choice((-1, 1), len(half)) for _ in range(_FRESH + state.STATES)
-    ]
+    rows = [chance.permutation(half) * chance.choice((-1, 1), len(half)) for _ in range(_ROWS)]
     mirrored = np.hstack((rows, np.negative(rows)))
     return np.asarray(np.linalg.solve(np.linalg.cholesky(mirrored @ mirrored.T / PATHS), mirrored))
 

@@ -35,7 +35,13 @@ class Forecast:
 
     @classmethod
     def of_paths(
-        cls, time_s: float, ends_s: Floats, cells: Floats, horizon_s: float, load_chain: dict[str, Any] | None
+        cls,
+        time_s: float,
+        ends_s: Floats,
+        cells: Floats,
+        horizon_s: float,
+        load_chain: dict[str, Any] | None,
+        recharge_s: float = math.inf,
     ) -> Self:
         """From each path's end, infinite if it has none, and the index of the cell that ended it."""
         has_ended = np.isfinite(ends_s)
@@ -49,11 +55,15 @@ class Forecast:
 
         # The few paths that go on count at the horizon: leaving them out would make the mean too early.
         mean_s = round(float(np.minimum(ends_s, horizon_s).mean()), 1)
+        has_mean = probability >= _LEAST_PROBABILITY_FOR_MEAN
+        if recharge_s < math.inf and np.mean(ends_s < recharge_s) >= 0.5:
+            # The paths that last until the next recharge go on for days, and would hide tonight's end.
+            mean_s, has_mean = round(float(ends_s[ends_s < recharge_s].mean()), 1), True
         low_s, high_s = reached_s(2.5), reached_s(97.5)
         return cls(
             time=time_s,
             status="ok",
-            eod_s=mean_s if probability >= _LEAST_PROBABILITY_FOR_MEAN else None,
+            eod_s=mean_s if has_mean else None,
             eod_median_s=reached_s(50),
             eod_low_s=low_s and min(low_s, mean_s),
             eod_high_s=None if high_s is None else max(high_s, mean_s),
@@ -68,6 +78,18 @@ class Forecast:
             load_chain=load_chain,
         )
 
+    def later(self, time_s: float) -> Self:
+        """The same forecast, with its times counted from a later moment."""
+        age_s, fields = time_s - (time_s if self.time is None else self.time), self.message()
+
+        def left_s(then_s: float | None) -> float | None:
+            return then_s and max(round(10 * (then_s - age_s)) / 10, 0.0)
+
+        fields.update({name: left_s(fields[name]) for name in _TIMES}, time=time_s)
+        if self.eod_quantiles_s:
+            fields["eod_quantiles_s"] = {key: left_s(then_s) for key, then_s in self.eod_quantiles_s.items()}
+        return type(self)(**fields)
+
     def scalars(self) -> dict[str, Any]:
         """The scalar fields of the `forecast` message."""
         return {name: getattr(self, name) for name in _SCALARS}
@@ -78,3 +100,4 @@ class Forecast:
 
 
 _SCALARS = [name for name in Forecast.__dataclass_fields__ if name not in {"eod_quantiles_s", "load_chain"}]
+_TIMES = [name for name in _SCALARS if name.endswith("_s")]

@@ -1,5 +1,6 @@
 """One forecast by Monte Carlo, made from copies so that it can run on another thread."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -11,13 +12,15 @@ from bms_service.filters.compiled import Records
 from bms_service.filters.state import HISTORY
 from bms_service.filters.string import sum_up
 from bms_service.prediction import draws as drawing
-from bms_service.prediction.draws import DRAW, LOAD_KIND, LOAD_MEAN, LOAD_TIMING, PATHS
+from bms_service.prediction.draws import DRAW, LOAD_DAY, LOAD_KIND, LOAD_MEAN, LOAD_TIMING, LOAD_TODAY, PATHS
 from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.limits import DISCHARGE
 from bms_service.prediction.load.history import MEAN, PEAK, Tier
 from bms_service.prediction.load.learning import learn_load
 from bms_service.prediction.load.pattern import Pattern
+from bms_service.prediction.load.rhythm import DAY_S, next_recharge_s
 from bms_service.prediction.load.spell import IDLE_C
+from bms_service.prediction.load.today import FADES_IN_S, TODAY_DOUBT
 from bms_service.prediction.paths import COURSE, PATH, run_paths
 from bms_service.prediction.strides import cut_into_strides
 
@@ -76,12 +79,20 @@ class Job:
         course["stride_s"], course["first_kind"] = strides.stride_s, strides.first_kind
         course["most_strides"], course["reserve_soc"] = _MOST_STRIDES, reserve_soc
         course["start_a"] = self._branch_currents_a(int(weakest[0]))
+        recharge_s = math.inf
+        if pattern.shifts is not None:
+            _follow_days(paths, course, pattern.shifts * one_c_a, len(strides.table), discharge * one_c_a)
+            recharge_s = next_recharge_s(pattern.record)
+        # Days after a recharge, which cell ends first is lost in the doubt about the weather.
+        course["compare_until_s"] = recharge_s + DAY_S / 2
         run_paths(paths, draws, course, *strides[:3], self.models, self.limits)
         if not is_given:
             paths["end_s"] *= 1 + _TIMING_SD * drawing.normals()[LOAD_TIMING]
         horizon_s = _MOST_STRIDES * strides.stride_s
         chain = pattern.described(one_c_a)
-        return Forecast.of_paths(self.time_s, paths["end_s"], weakest[paths["ended_by"]], horizon_s, chain)
+        return Forecast.of_paths(
+            self.time_s, paths["end_s"], weakest[paths["ended_by"]], horizon_s, chain, recharge_s
+        )
 
     def _empty_socs(self, reserve_soc: float, current_a: float) -> Floats:
         floor_v = self.limits["voltage_v"][0, DISCHARGE]
@@ -105,6 +116,16 @@ class Job:
         mixture, drive = self._mixture(index), self.works["drive"][0]
         history_a = mixture["weight"] @ mixture["mean"][:, HISTORY] * self.models["capacity_as"][0] / 3600
         return drive["branch_a"] + history_a * drive["branch_memory"]
+
+
+def _follow_days(paths: Records, course: Records, shifts_a: Floats, strides: int, discharge_a: float) -> None:
+    """Each path lives its first day as one past day went. Hours drawn from many would make all days alike."""
+    day = (drawing.shares(LOAD_DAY) * len(shifts_a)).astype(int)
+    course["followed_strides"] = strides_in_day = strides // len(shifts_a)
+    course["fade"] = np.exp(-course["stride_s"] / FADES_IN_S)
+    paths["first_stride"] = day * strides_in_day
+    doubt = TODAY_DOUBT * math.sqrt(1 + 2 / len(shifts_a))  # a few days show less of what can happen
+    paths["early_a"] = shifts_a[day] + (1 - np.exp(doubt * drawing.normals()[LOAD_TODAY])) * discharge_a
 
 
 @cache

@@ -19,6 +19,8 @@ PATH = np.dtype(
     [
         ("seed", "u8"),
         ("extra_a", "f8"),  # how far this path's mean load is from the expected one
+        ("early_a", "f8"),  # a further difference, which fades
+        ("first_stride", "i8"),  # of those that it follows in order
         ("holds_power", "i8"),
         ("end_s", "f8"),  # infinite if no cell ends within the horizon
         ("ended_by", "i8"),
@@ -31,6 +33,9 @@ COURSE = np.dtype(
         ("stride_s", "f8"),
         ("most_strides", "i8"),
         ("first_kind", "i8"),
+        ("followed_strides", "i8"),
+        ("fade", "f8"),
+        ("compare_until_s", "f8"),  # of a later end, the weakest cell's alone is sought
         ("reserve_soc", "f8"),  # of the rated capacity
         ("start_a", "f8", MAX_BRANCHES),
         ("gain", "f8", MAX_BRANCHES),
@@ -107,11 +112,14 @@ def _end_s(
     for k in range(model.branches):
         branch_a[k] = course.start_a[k]
     needs_voltage = path.holds_power or model.counts_energy
+    early_a = path.early_a
     for index in range(int(min(course.most_strides, path.end_s / stride_s + 2))):
         state = next_state(state)
-        stride = table[_pick(by_kind, kind_starts, kind, state)]
+        is_followed = index < course.followed_strides
+        stride = table[path.first_stride + index if is_followed else _pick(by_kind, kind_starts, kind, state)]
         kind = stride.next_kind
-        current_a = stride.mean_a + path.extra_a - draw.offset_a
+        current_a = stride.mean_a + path.extra_a + early_a - draw.offset_a
+        early_a *= course.fade
         moved, worst_scale = draw.charge_gain * stride_s / model.capacity_as, 1.0
         if needs_voltage:
             voltage_v, piece = _terminal_v(draw, model, limits, piece, soc, current_a, branch_a)
@@ -159,3 +167,5 @@ def run_paths(
             end_s = _end_s(path, draws[cell, index], course, table, by_kind, kind_starts, model, limits[0])
             if end_s < path.end_s:
                 path.end_s, path.ended_by = end_s, cell
+            if path.end_s > course.compare_until_s:
+                break

@@ -1,5 +1,6 @@
 """All that a pack predicts, behind one object."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from functools import partial
@@ -10,15 +11,19 @@ from bms_service.cells.model import CellModel
 from bms_service.errors import InputError
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
+from bms_service.filters.string import sum_up
 from bms_service.pack_settings import PackSettings
+from bms_service.prediction.filling import Filling
 from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.job import Job
 from bms_service.prediction.limits import NO_CAP, NO_CAPS, Caps, lay_out_limits, tabulate_blend
 from bms_service.prediction.load.chain import learn_chain, walk
+from bms_service.prediction.load.charging import Supply, expect_supply
 from bms_service.prediction.load.given import Load
-from bms_service.prediction.load.history import LoadHistory
-from bms_service.prediction.load.spell import find_spell
+from bms_service.prediction.load.history import LoadHistory, Tier
+from bms_service.prediction.load.spell import IDLE_C, find_spell
 from bms_service.prediction.power import Power
+from bms_service.prediction.standing import Moment, Standing
 
 _SHORTEST_SPELL_S, _FEWEST_SAMPLES = 180.0, 5
 
@@ -31,6 +36,7 @@ class Predictor:
         self._series = settings.series
         self._limits = lay_out_limits(model, settings)
         self._is_tabulated = False
+        self._standing: Standing | None = None
         self._capped: tuple[Caps, Caps, Records] | None = None  # as asked for, as they bind, and laid out
 
     def _limits_for(self, models: Records) -> Records:
@@ -68,10 +74,31 @@ class Predictor:
         if time_s is None:
             return partial(Forecast, time=None, status="learning")
         if load is not None:
-            model, ohm = self._model, float(belief.cells["resistance_ohm"].mean())
-            pattern = load.pattern(model.capacity_ah, self._series, model.nominal_voltage_v, ohm)
-            return partial(self._job(belief, models, time_s).under, pattern)
+            return self._given_job(belief, models, time_s, load)
+        soc, soc_low, *_ = sum_up(belief.cells)
+        moment = Moment(time_s, soc, soc_low, history.latest_c)
+        if self._standing and (forecast := self._standing.at(moment)):
+            return lambda: forecast
         tiers = history.tiers()
+        job = _with_filling(
+            self._learnt_job(belief, models, time_s, tiers, sample_s), expect_supply(tiers), belief, models
+        )
+        self._standing = Standing(moment, job, float(self._limits["reserve_soc"][0]))
+        return self._standing.make
+
+    def _given_job(
+        self, belief: Filter, models: Records, time_s: float, load: Load
+    ) -> Callable[[], Forecast]:
+        model, ohm = self._model, float(belief.cells["resistance_ohm"].mean())
+        pattern = load.pattern(model.capacity_ah, self._series, model.nominal_voltage_v, ohm)
+        supply = Supply.steady(pattern.mean) if pattern.mean > IDLE_C else None
+        return _with_filling(
+            partial(self._job(belief, models, time_s).under, pattern), supply, belief, models
+        )
+
+    def _learnt_job(
+        self, belief: Filter, models: Records, time_s: float, tiers: list[Tier], sample_s: float | None
+    ) -> Callable[[], Forecast]:
         spell = find_spell(tiers)
         if not spell.is_discharging:
             return partial(Forecast, time=time_s, status="not_discharging")
@@ -92,6 +119,15 @@ class Predictor:
         self.forecast_job(belief, models, history, 0.0, 1.0, None)
         self.forecast_job(belief, models, history, 0.0, 1.0, Load(current_a=-self._model.capacity_ah))()
         walk(learn_chain(np.tile([-1.0, -2.0], 500), 1.0), 1)
+
+
+def _with_filling(
+    job: Callable[[], Forecast], supply: Supply | None, belief: Filter, models: Records
+) -> Callable[[], Forecast]:
+    if supply is None:
+        return job
+    filling = Filling(supply, _copy(belief.cells), models)
+    return lambda: dataclasses.replace(job(), **filling.fields())
 
 
 def _copy(records: Records) -> Records:

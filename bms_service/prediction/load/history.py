@@ -69,12 +69,14 @@ class LoadHistory:
         self._rings = [np.zeros((length, 3)) for length in _LENGTHS]
         self._open = np.zeros((len(STEPS_S), 6))
         self._waiting: list[tuple[float, float, float]] = []
+        self.latest_c = 0.0
 
     def add(self, step_s: float, current_a: float, voltage_v: float = math.nan) -> None:
         """The current is NaN for time that passed unseen. An unknown voltage is taken as the last one."""
         if voltage_v > 0:
             self._voltage_v = voltage_v
-        self._waiting.append((step_s, current_a / self._capacity_ah, self._voltage_v))
+        self.latest_c = current_a / self._capacity_ah
+        self._waiting.append((step_s, self.latest_c, self._voltage_v))
         if len(self._waiting) >= _BATCH:
             self._fold()
 

@@ -13,10 +13,12 @@ from bms_service.prediction.load.rhythm import (
     UNUSUAL_RATIO,
     UNUSUAL_SOC,
     find_period,
+    has_precedent,
     unusual_s,
     usual_days,
 )
 from bms_service.prediction.load.spell import batch_means, since_change_s
+from bms_service.prediction.load.today import shifts_for_today
 
 _BATCHES = 6
 _SMALL_SAMPLE = 1.3  # Student's t over the normal quantile, for that many batches
@@ -27,6 +29,7 @@ _DAY_TO_DAY_DOUBT = 0.2
 _HOURS_OF_A_SLOW_LOAD = 8.0
 _HOURS_LEFT_TO_HEED_THE_DAY = 1.5
 _MEMORY_IN_TIMES_LEFT, _SHORTEST_MEMORY_S = 20.0, 4 * 3600.0
+_LATELY_S = 180.0
 _STEADY = 0.05
 _NEAR_PEAK = 0.8
 
@@ -57,7 +60,10 @@ def _choose(tiers: list[Tier], spell_s: float, left_soc: float, sample_s: float)
     if not found and (since_s := since_change_s(record)) < record.span_s:
         record = _record(tiers, since_s, sample_s)
         found = find_period(record)
-    if hours_left > _HOURS_LEFT_TO_HEED_THE_DAY and (days := _days_like(record, tiers[-1])):
+    lately = _discharge(_record(tiers, _LATELY_S, sample_s).steps[:, MEAN])
+    if max(hours_left, left_soc / lately) > _HOURS_LEFT_TO_HEED_THE_DAY and (
+        days := _days_like(record, tiers[-1])
+    ):
         return _daily(days, left_soc)
     # Two kettles are alike at some lag, so a slow battery's load must come round more often to count.
     if found and (hours_left < _HOURS_OF_A_SLOW_LOAD or found[1] >= 3 * found[0]):
@@ -94,6 +100,8 @@ def _days_like(record: Tier, coarsest: Tier) -> Tier | None:
     if (days := usual_days(coarsest)) is None:
         return None
     usual, present = _discharge(days.steps[:, MEAN]), _discharge(record.steps[:, MEAN])
+    if usual < 1 / _HOURS_OF_A_SLOW_LOAD and has_precedent(days, record.span_s, present):
+        return days
     is_unusual = present > UNUSUAL_RATIO * usual and present * record.span_s / 3600 > UNUSUAL_SOC
     is_slow = max(usual, present / UNUSUAL_RATIO) < 1 / _HOURS_OF_A_SLOW_LOAD
     return days if is_slow and not is_unusual else None
@@ -141,7 +149,8 @@ def _daily(days: Tier, left_soc: float) -> Pattern:
     day_var = (2 * _DAY_TO_DAY_DOUBT**2 + count * float(means.var())) / (count + 1)
     days_left = max(left_soc / _discharge(currents) / 24, 1.0)
     doubt = math.sqrt(day_var * (1 / count + 1 / (days_left * count**0.5)))
-    return _pattern(days, float(currents.mean()), doubt, _POWER_PRIOR, day)
+    pattern = _pattern(days, float(currents.mean()), doubt, _POWER_PRIOR, day)
+    return pattern._replace(shifts=shifts_for_today(currents.reshape(count, day)))
 
 
 def _irregular(record: Tier, finest: Tier, hours_left: float) -> Pattern:

@@ -9,6 +9,7 @@ from bms_service.prediction.load.spell import IDLE_C, LONGEST_REST_S, RECHARGE_S
 DAY_S = 86_400.0
 UNUSUAL_SOC, UNUSUAL_RATIO = 0.15, 2.0
 
+_PRECEDENT_RATIO = 1.5
 _LEAST_CORRELATION = 0.9
 _LEAST_OVERLAP = 0.25  # of the period
 _SHORTEST_OVERLAP_S, _SHORTEST_PERIOD_STEPS = 120.0, 8
@@ -95,6 +96,25 @@ def unusual_s(tier: Tier) -> float | None:
     usual = np.minimum(yesterday, np.minimum(currents, 0.0).mean())
     steps = int(np.logical_and.accumulate(currents[: len(usual)] < UNUSUAL_RATIO * usual).sum())
     return steps * tier.step_s if -currents[:steps].sum() * tier.step_s / 3600 > UNUSUAL_SOC else None
+
+
+def has_precedent(days: Tier, span_s: float, discharge: float) -> bool:
+    """Whether an earlier stretch as long as the present one drew nearly as much, as every evening may."""
+    length = max(round(span_s / days.step_s), 1)
+    drawn = np.cumsum(-np.minimum(days.steps[:-length, MEAN], 0.0))
+    return (
+        len(drawn) > length
+        and discharge < _PRECEDENT_RATIO * (drawn[length:] - drawn[:-length]).max() / length
+    )
+
+
+def next_recharge_s(days: Tier) -> float:
+    """When the usual day has next put back a good share of the battery; infinite if it never does."""
+    day = round(DAY_S / days.step_s)
+    socs = days.steps[:, MEAN].reshape(-1, day).mean(axis=0).cumsum() * days.step_s / 3600
+    lowest = np.minimum.accumulate(socs)
+    is_recharged = (socs - lowest > RECHARGE_SOC) & (lowest < -RECHARGE_SOC / 5)
+    return float(is_recharged.argmax() * days.step_s) if is_recharged.any() else np.inf
 
 
 def _daily_correlation(currents: Floats, day: int) -> float:

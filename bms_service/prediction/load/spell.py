@@ -13,7 +13,7 @@ IDLE_C = 0.002  # a load that would take three weeks is lost in a sensor's offse
 
 LONGEST_REST_S = 12 * 3600.0
 
-_SHORTEST_IDLE_S = 120.0
+SHORTEST_IDLE_S = 120.0
 _SHORTEST_BREAK_S = 600.0
 _BREAK_SHARE = 0.15  # of the time that a full battery would last
 _LEAST_NET_SHARE = 0.1
@@ -64,9 +64,9 @@ def _scan(durations_s: Floats, currents: Floats) -> tuple[float, float, bool]:
         net_soc -= current * duration_s / 3600 + pause_soc
         pause_s = pause_seen_s = pause_soc = 0.0
     if span_s > 0 and latest_pause_s > max(_break_s(seen_s, drawn_soc, net_soc), 1.5 * longest_pause_s):
-        return 0.0, 0.0, idle_s <= _SHORTEST_IDLE_S
+        return 0.0, 0.0, idle_s <= SHORTEST_IDLE_S
     is_at_rest = idle_soc < max(_CHARGING_SOC, IDLE_C * idle_s / 3600)
-    return span_s, seen_s, idle_s <= _SHORTEST_IDLE_S or (is_at_rest and idle_s <= 1.5 * longest_pause_s)
+    return span_s, seen_s, idle_s <= SHORTEST_IDLE_S or (is_at_rest and idle_s <= 1.5 * longest_pause_s)
 
 
 def find_spell(tiers: list[Tier]) -> Spell:

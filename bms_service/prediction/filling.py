@@ -1,0 +1,58 @@
+"""The time to full."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bms_service.filters.compiled import Records
+from bms_service.filters.normal import Z_975
+from bms_service.filters.string import sum_up
+from bms_service.prediction.draws import LOAD_MEAN, LOAD_TIMING, normals
+from bms_service.prediction.load.charging import Supply
+
+FULL_SOC = 0.99
+
+_PIECES = 24
+_LAST_POINT_S = 120.0  # what the last point usually adds, which no model of the knee shows
+_TAPER_DOUBT = 0.4  # in the logarithm: it hangs on the charger's voltage, which is not known
+
+
+class Filling(NamedTuple):
+    """Copies, so that it may be worked out on another thread."""
+
+    supply: Supply
+    cells: Records
+    models: Records
+
+    def fields(self) -> dict[str, Any]:
+        """Those of the `forecast` message. A time is None if the supply ends first."""
+        soc, low, high, usable, *_ = sum_up(self.cells)
+        supply, scores = self.supply, normals()[0]
+        socs = soc + scores * np.where(scores < 0, soc - low, high - soc) / Z_975
+        scales = np.exp(supply.doubt * normals()[LOAD_MEAN])
+        hours = np.diff(supply.times_s) / 3600
+        supplied = np.concatenate(([0.0], np.cumsum(hours * (supply.rates_c[1:] + supply.rates_c[:-1]) / 2)))
+        wanted = np.maximum(FULL_SOC - socs, 0.0) * usable / self.models["charge_efficiency"][0]
+        times_s = np.interp(wanted / scales, supplied, supply.times_s, right=math.inf)
+        last_c = scales * np.interp(times_s, supply.times_s, supply.rates_c)
+        taper_s = usable * self._taper_s(socs, np.maximum(last_c, 1e-6))
+        taper_s += _LAST_POINT_S * np.minimum(wanted / (1 - FULL_SOC), 1.0) * np.exp(normals()[LOAD_TIMING])
+        ordered_s = np.sort(times_s + taper_s * np.exp(_TAPER_DOUBT * normals()[LOAD_TIMING]))
+        shares = {"full_s": 0.5, "full_low_s": 0.025, "full_high_s": 0.975}
+        found = {name: float(ordered_s[math.ceil(share * len(socs)) - 1]) for name, share in shares.items()}
+        return {name: round(time_s, 1) if time_s < math.inf else None for name, time_s in found.items()}
+
+    def _taper_s(self, socs: Any, rates_c: Any) -> Any:
+        """What a charger that holds the voltage of a full cell adds to the time at its whole current."""
+        model = self.models[0]
+        knots, one_c_a = model["knots"], model["capacity_as"] / 3600
+        curve = model["soc"][:knots], model["ocv_v"][:knots]
+        edges = FULL_SOC - np.linspace(math.sqrt(0.5), 0.0, _PIECES + 1) ** 2  # finest near full
+        middles = (edges[1:] + edges[:-1]) / 2
+        branches_ohm = np.interp(middles, curve[0], model["branch_ohm"][:, :knots].sum(axis=0))
+        v_per_c = one_c_a * (self.cells["resistance_ohm"].mean() + branches_ohm)
+        room_v = np.maximum(np.interp(1.0, *curve) - np.interp(middles, *curve), 1e-3)
+        hours_per_soc = v_per_c / room_v + model["lag_s"].sum() / 3600 / (1 - middles)
+        widths = np.clip(edges[1:] - socs[:, None], 0.0, np.diff(edges))
+        return 3600 * (widths * np.maximum(hours_per_soc - 1 / rates_c[:, None], 0.0)).sum(axis=1)

@@ -1,0 +1,113 @@
+"""A home's days, the time to full, and how long a forecast stands."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from bms_service import Forecast, Load, Pack
+from bms_service.prediction.job import Job
+from bms_service.prediction.load.today import shifts_for_today
+from simulators.pack import SimulatedPack
+from simulators.runs import run_cycle
+from tests.support.predicting import driven, exact_pack, feed
+
+STEP_S = 300
+HOURS = np.arange(0, 24, STEP_S / 3600)
+
+
+def after(folder, c_rates, soc_pct, **settings):
+    """A pack of 10 Ah that knows its SOC, and has this load behind it."""
+    pack, _ = exact_pack(folder, soc_pct, **settings)
+    for c_rate in c_rates:
+        pack._memory.history.add(STEP_S, 10 * c_rate)
+    pack._memory.timeline.usual_step_s = STEP_S
+    return pack
+
+
+def days_until(day, hour, count=5):
+    return np.concatenate([*[day] * count, day[: round(hour * 3600 / STEP_S)]])
+
+
+def test_a_heavy_evening_that_comes_every_day_is_not_taken_to_last_all_night(tmp_path):
+    day = np.select([abs(HOURS - 12) < 4, abs(HOURS - 19) < 1], [0.09, -0.2], -0.02)
+    forecast = after(tmp_path, days_until(day, 20.1), 50, reserve_soc_pct=40).forecast()
+    assert forecast.eod_median_s == pytest.approx(5 * 3600, rel=0.15)
+
+
+def test_one_sunny_day_does_not_put_off_a_usual_days_end(tmp_path):
+    day = np.where(HOURS < 6, 0.12, -0.04)
+    sunny = day + 0.12 * (abs(HOURS - 12) < 3)
+    forecast = after(tmp_path, [*day, *sunny, *days_until(day, 8, 3)], 80, reserve_soc_pct=40).forecast()
+    assert forecast.eod_median_s == pytest.approx(10 * 3600, rel=0.15)
+    assert forecast.eod_s == pytest.approx(10 * 3600, rel=0.15)
+    assert (forecast.eod_high_s or np.inf) > 20 * 3600
+
+
+def test_the_mean_is_of_tonights_paths_only_if_most_end_tonight():
+    def mean_s(tonight):
+        ends_s = np.array([100.0] * tonight + [5000.0] * (100 - tonight))
+        return Forecast.of_paths(0.0, ends_s, np.zeros(100), 9000.0, None, recharge_s=200.0).eod_s
+
+    assert (mean_s(60), mean_s(40)) == (100, 3040)
+
+
+def test_todays_load_carries_over_only_in_a_home_where_such_a_load_lasts():
+    levels = np.array([-0.02, -0.04, -0.02, -0.03, -0.05])
+    lasting = np.repeat(levels, 144).reshape(5, 144)
+    fickle = np.repeat(-0.035 + np.outer(levels + 0.035, np.tile([-1, 1], 4)), 18, axis=1)
+    assert shifts_for_today(lasting).mean() < -0.01
+    assert not shifts_for_today(fickle).any()
+
+
+@pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
+def test_the_time_to_full_allows_for_the_chargers_taper(chemistry):
+    battery = SimulatedPack(chemistry, series=1, capacity_ah=2.0, soc_pct=6)
+    pack = Pack({"nmc": "inr18650-20r", "lfp": "a123-26650"}[chemistry], capacity_ah=2.0, initial_soc_pct=6)
+    readings = itertools.islice(run_cycle(battery, "markov", step_s=5), 3000)
+    for reading in itertools.takewhile(lambda each: each.truth.soc_pct < 50, readings):
+        feed(pack, reading)
+    forecast = pack.forecast()
+    left_s = next(each for each in readings if each.truth.soc_pct >= 98).time_s - forecast.time
+    assert (forecast.status, forecast.eod_s) == ("not_discharging", None)
+    assert forecast.full_s == pytest.approx(left_s, rel=0.2)
+    assert forecast.full_low_s < left_s < forecast.full_high_s
+
+
+def test_panels_are_expected_to_follow_the_sun_and_to_set(tmp_path):
+    day = 0.15 * np.sin(np.pi * (HOURS - 6) / 12).clip(0) - 0.01
+    morning = after(tmp_path, days_until(day, 8), 40).forecast()
+    needed_s = STEP_S * np.argmax(day[HOURS >= 8].cumsum() * STEP_S / 3600 > 0.59)
+    assert morning.full_s == pytest.approx(needed_s, rel=0.2)
+    assert after(tmp_path, days_until(day, 16), 40).forecast().full_low_s is None
+
+
+def test_a_given_charge_has_a_time_to_full_and_a_discharge_has_none(tmp_path):
+    pack, _ = exact_pack(tmp_path, 49)
+    assert pack.forecast(Load(current_a=0.5)).full_s == pytest.approx(10 * 3600, rel=0.01)
+    assert pack.forecast(Load(current_a=-1)).full_s is None
+
+
+def test_a_standing_forecast_counts_down_and_stays_near_a_new_one(monkeypatch):
+    (pack, _, readings), (twin, _, _) = driven(900, "markov"), driven(900, "markov")
+    made, learnt = [], Job.learnt
+    monkeypatch.setattr(Job, "learnt", lambda *arguments: made.append(1) or learnt(*arguments))
+    for reading in itertools.islice(readings, 200):
+        estimate, _ = feed(pack, reading), feed(twin, reading)
+        forecast = pack.forecast()
+        assert forecast.time == estimate.time
+    assert 2 < len(made) < 25
+    assert forecast.eod_median_s == pytest.approx(twin.forecast().eod_median_s, rel=0.02)
+
+
+@pytest.mark.parametrize(("current_a", "status"), [(0.0, "not_discharging"), (-90.0, "ok")])
+def test_a_change_of_load_ends_it_within_minutes(current_a, status):
+    pack = Pack("nmc", capacity_ah=100, initial_soc_pct=80)
+    for time_s in range(0, 3600, 10):
+        pack.step(time_s, -3.0)
+    before = pack.forecast()
+    for time_s in range(3600, 3800, 10):
+        pack.step(time_s, current_a)
+        forecast = pack.forecast()
+    assert forecast.status == status
+    assert (forecast.eod_median_s or 0) < 0.9 * before.eod_median_s

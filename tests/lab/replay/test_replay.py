@@ -56,6 +56,7 @@ def test_each_row_is_what_the_library_gives(log):
             else:
                 assert row[name] == str("" if value is None else value).lower(), name
     assert rows[-1]["forecast_status"] == "ok"
+    assert [list(rows[0]).index(name) for name in ("soc_pct", "eod_low_s", "refused")] == [5, 28, 35]
 
 
 def test_later_rows_and_the_reference_change_nothing(log):

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import tomllib
 
 import pytest
@@ -48,12 +49,16 @@ async def test_every_pack_is_found_and_the_printed_settings_read_it(capsys, driv
 
 
 @in_event_loop
-async def test_a_daly_whose_board_number_is_not_one_is_found(capsys):
-    device = make_device("daly")
-    stack = {4: device.stack([reading()])[1]}
-    with scripted(lambda request: device.reply(request, stack) if request[0] == 0xA5 else b"") as port:
+async def test_a_daly_whose_board_number_is_not_one_is_found(capsys, datasets):
+    report = json.loads((datasets / "reports.json").read_bytes())["probe-daly-board-number"]
+
+    def answer(request):
+        is_asked = request[:2] == bytes([0xA5, report["answers_address"]])
+        return bytes.fromhex(report["replies_hex"].get(request[2:3].hex(), "") if is_asked else "")
+
+    with scripted(answer) as port:
         source = (await probed(port.path, capsys))["packs"]["house"]["source"]
-    assert (source["driver"], source["board"]) == ("daly", 4)
+    assert report["right"].items() <= source.items()
 
 
 @in_event_loop

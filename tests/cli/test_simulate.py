@@ -11,7 +11,7 @@ from bms_service.daemon.settings.file import load_settings
 from simulators.devices import DRIVERS
 from tests.support.asynchronous import in_event_loop
 from tests.support.hosts import driving, until
-from tests.support.processes import BMS, free_port, is_listening, wait_until
+from tests.support.processes import BMS, free_port, is_listening, run_bms, wait_until
 
 LOG = "test_time_second,current_ampere,voltage_volt,reference_soc\n0,0,{0},0.9\n1,-1,{0},0.8\n2,-1,{0},0.7\n"
 
@@ -121,3 +121,17 @@ async def test_it_serves_another_process_until_a_signal_and_leaves_nothing(drive
     assert process.returncode == 0
     assert list(tmp_path.iterdir()) == [path]
     wait_until(lambda: not is_listening(port), 10)
+
+
+def test_several_packs_share_one_port_and_have_a_bank_and_a_truth_each(tmp_path):
+    truth = tmp_path / "truth.csv"
+    flags = "--driver seplos --packs 3 --speed 100 --duration-s 20"
+    done = run_bms("simulate", *flags.split(), "--truth-out", truth)
+    settings = tomllib.loads(done.stdout)
+    sources = [pack["source"] for pack in settings["packs"].values()]
+    assert settings["banks"] == {"simulated": {"packs": ["pack1", "pack2", "pack3"]}}
+    assert [(source["port"], source["address"]) for source in sources] == [
+        (sources[0]["port"], n) for n in (1, 2, 3)
+    ]
+    row = {name: float(value) for name, value in next(csv.DictReader(truth.read_text().splitlines())).items()}
+    assert row["soc_pct"] == pytest.approx(sum(row[f"pack{n}_soc_pct"] for n in (1, 2, 3)) / 3, abs=0.001)

@@ -141,10 +141,16 @@ class Member:
             if time.monotonic() < self._not_before_s.get(request, 0):
                 continue
             self.is_required = False
-            if await ask(self, request) is Outcome.ANSWERED:
+            if (outcome := await ask(self, request)) is Outcome.ANSWERED:
                 self._failures[request] = 0
                 continue
             self._failures[request] += 1
+            if (
+                outcome is Outcome.SILENT
+                and self._failures[request] == 1
+                and not self._gatherer.has("current_a")
+            ):
+                return  # the pack may have gone, and the others should not wait for each of its requests
             if (surplus := self._failures[request] - _TRIES) >= 0:
                 pause_s = _FIRST_STATUS_PAUSE_S * 2 ** min(surplus, 10)
                 self._not_before_s[request] = time.monotonic() + min(pause_s, _LONGEST_STATUS_PAUSE_S)

@@ -134,15 +134,15 @@ class Owner:
     def _is_foreign(self, asked: Asked) -> bool:
         if asked.request in self._unechoed:
             self._unechoed.remove(asked.request)
-            self.fault(ECHO, f"{self.settings.port}: skipped an echo, as on two-wire RS485 gives")
+            self.fault(ECHO, f"{self.settings.port}: skipped an echo, as is usual on two-wire RS485")
             return False
         if self.settings.mode != "auto":
             return False
-        self._keep_quiet(YIELD_S)
+        self._yield_line()
         return True
 
-    def _keep_quiet(self, duration_s: float) -> None:
-        self._quiet_until_s = max(self._quiet_until_s, time.monotonic() + duration_s)
+    def _yield_line(self) -> None:
+        self._quiet_until_s = max(self._quiet_until_s, time.monotonic() + YIELD_S)
         self._has_sent = False
         self._unechoed.clear()
         if not self._is_busy and self.members:

@@ -36,7 +36,7 @@ def _conflict(first: SerialSettings, second: SerialSettings) -> str | None:
         if getattr(first, name) != getattr(second, name):
             return f"they differ in {name}; make it the same"
     if first.pack_address == second.pack_address or None in (first.pack_address, second.pack_address):
-        return "they have no different addresses; give each its own address"
+        return "no address tells them apart; give each its own address"
     return None
 
 

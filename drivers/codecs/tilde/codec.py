@@ -1,5 +1,6 @@
 """The frames, and who asked what. Only 42h, 44h and Pylontech's 92h are built, which all only read."""
 
+import functools
 import re
 import struct
 from typing import NamedTuple
@@ -38,6 +39,14 @@ def _length_word(characters: int) -> int:
 
 def _checksum(text: bytes) -> int:
     return -sum(text) & 0xFFFF
+
+
+@functools.cache
+def _request(dialect: Dialect, to: int, command: int, about: int) -> bytes:
+    info = b"%02X" % about if dialect.repeats_address else b""
+    head = b"%02X%02X%02X%02X" % (dialect.version, to, dialect.device_type, command)
+    text = head + b"%04X" % _length_word(len(info)) + info
+    return b"~%s%04X\r" % (text, _checksum(text))
 
 
 def _stack_records(dialect: Dialect, is_measurement: bool, count: int, body: bytes) -> list[bytes]:
@@ -86,28 +95,16 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
         to, about = address, address
         if self._whole_stack or (self._whole_stack is None and attempt % 2):
             to, about = (address & 0xF0 if self._dialect is PYLONTECH else 0) + first, _ALL_PACKS
-        requests = [self._request(to, _STATUS, about)]
+        requests = [_request(self._dialect, to, _STATUS, about)]
         # Another make may give 92h another meaning, so it waits for a reply in Pylontech's layout.
         if self._dialect is PYLONTECH and address in self._known_addresses:
-            requests.append(self._request(address, _LIMITS, address))
-        return Plan((self._request(to, _MEASURE, about),), tuple(requests))
+            requests.append(_request(self._dialect, address, _LIMITS, address))
+        return Plan((_request(self._dialect, to, _MEASURE, about),), tuple(requests))
 
     def sending(self, request: bytes) -> bytes:
         self._awaited = request
         self._asked_addresses.add(_fields(request).address)
         return request
-
-    def _request(self, to: int, command: int, about: int) -> bytes:
-        dialect = self._dialect
-        info = b"%02X" % about if dialect.repeats_address else b""
-        text = b"%02X%02X%02X%02X%04X" % (
-            dialect.version,
-            to,
-            dialect.device_type,
-            command,
-            _length_word(len(info)),
-        )
-        return b"~%s%04X\r" % (text + info, _checksum(text + info))
 
     def _frame_bytes(self, header: bytes) -> int:
         length_word = int(header[9:], 16)

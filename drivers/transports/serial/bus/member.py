@@ -52,6 +52,7 @@ class Member:
         self._gatherer = Gatherer()
         self._reporter = Reporter(settings, host, self.name)
         self._attempt = 0
+        self.can_be_asked = bool(self.plan.measure)
         self._polls_since_status = 0
         self._status_s = -math.inf
         self._failures: Counter[bytes] = Counter()

@@ -69,7 +69,7 @@ class Owner:
     def _next_turn(self) -> tuple[Member | None, float]:
         if time.monotonic() < self._quiet_until_s:
             return None, self._quiet_until_s
-        askable = [member for member in self.members if member.plan.measure]
+        askable = [member for member in self.members if member.can_be_asked]
         some_answer = any(member.has_answered and not member.is_silent for member in askable)
 
         def turn(member: Member) -> tuple[float, float]:
@@ -211,7 +211,7 @@ class Owner:
                 member.overhear(readout)
 
     def _report_silence(self, now_s: float) -> None:
-        if self._has_sent and all(member.plan.measure for member in self.members):
+        if self._has_sent and all(member.can_be_asked for member in self.members):
             return
         if self._heard_addresses:
             addresses = ", ".join(map(str, sorted(self._heard_addresses)))

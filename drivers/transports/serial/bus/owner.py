@@ -119,7 +119,8 @@ class Owner:
 
     async def _let_line_settle(self, link: Link[Heard]) -> None:
         """What comes meanwhile is late, and is dropped."""
-        latest_s, left_s = time.monotonic() + _LONGEST_BURST_S, 0.0
+        latest_s = time.monotonic() + _LONGEST_BURST_S
+        left_s = max(link.heard_s + self.settings.gap_s - time.monotonic(), 0.0)
         while left_s >= 0:
             self._replies(await link.receive(left_s))
             left_s = min(link.heard_s + self.settings.gap_s, latest_s) - time.monotonic()

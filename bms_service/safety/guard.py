@@ -49,7 +49,7 @@ class Guard:
         self._capacity_ah = memory.model.capacity_ah
         self._physics = physics = Physics(memory.model)
         self._stuck = StuckCheck(physics, self._series)
-        self._peers = PeerCheck(physics, self._series, self._give_in)
+        self._peers = PeerCheck(physics, self._series, self._soc, self._give_in)
         self._string = StringCheck(physics, self._soc, self._give_in)
         self._current = CurrentCheck(physics, rated_a / self._capacity_ah, self._soc)
         self._stand_ins = StandIns(self._series)

@@ -53,14 +53,16 @@ def middle(values: Floats) -> float:
 
 
 class PeerCheck:
-    def __init__(self, physics: Physics, series: int, give_in: Callable[[int], None]) -> None:
-        self._physics, self._give_in = physics, give_in
+    def __init__(
+        self, physics: Physics, series: int, soc: Callable[[], float], give_in: Callable[[int], None]
+    ) -> None:
+        self._physics, self._soc, self._give_in = physics, soc, give_in
         self._margin_v = _MARGIN * physics.nominal_v
         self._expected_v = np.full(series, math.nan)  # the last believed, carried along with the others
         self._missing_s = np.zeros(series)
         self._is_any_missing = False
         self._recent_move_v = self._noise_v = self._moved_soc = 0.0
-        self._clock_s = 0.0
+        self._clock_s = self._rate_c = 0.0
         self._suspect_until_s = np.zeros(series)
         self.strays: dict[int, Stray] = {}
 
@@ -70,7 +72,7 @@ class PeerCheck:
             self._expected_v[:] = math.nan
 
     def count(self, step_s: float, rate_c: float) -> None:
-        self._clock_s += step_s
+        self._clock_s, self._rate_c = self._clock_s + step_s, rate_c
         self._moved_soc += rate_c * step_s / 3600
 
     def level_v(self, voltages_v: Floats, step_s: float, resolution_v: float) -> float:
@@ -134,6 +136,8 @@ class PeerCheck:
             room_v += (_KNEE_RESPONSE if relaxing_v else _BODY_RESPONSE) * abs(common_v)
         if jump_v * self._moved_soc > 0:
             room_v += physics.steepest_slope_v(was_v) * abs(self._moved_soc)
+        if jump_v * self._rate_c > 0:
+            room_v += physics.onward_v(was_v, self._rate_c, self._soc())
         if jump_v * relaxing_v > 0:
             room_v += abs(relaxing_v)
         return room_v * (_SUSPECTS_ROOM if self._clock_s < self._suspect_until_s[cell] else 1.0)

@@ -8,6 +8,9 @@ from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 _BODY_SLOPE, _KNEE_SLOPE = 3.0, 30.0  # for the whole capacity: lithium cells move 0.1 and 1 V for a point
 _FLATTEST_SLOPE = 0.006
 _BODY_SOC = (0.12, 0.95)
+_KNEE_STEP, _KNEE_EDGE = 0.04, 0.015
+_NEAR_KNEE_SOC = (0.3, 0.8)
+_DRIVEN_C = 0.01
 _LEAST_STEP_C = 0.05
 _MEMORY_STEPS = 8
 
@@ -39,6 +42,17 @@ class Physics:
     def relaxed_v(self, voltage_v: float) -> float:
         """A cell on a knee may fall back as far as the body, with no current at all."""
         return min(max(voltage_v, self.bottom_v), self.top_v)
+
+    def onward_v(self, voltage_v: float, rate_c: float, soc: float) -> float:
+        """How much further a cell that is driven onto a knee may go at once: the deeper, the steeper."""
+        if abs(rate_c) <= _DRIVEN_C:
+            return 0.0
+        if rate_c > 0:
+            depth_v, is_expected = voltage_v - self.top_v, soc > _NEAR_KNEE_SOC[1]
+        else:
+            depth_v, is_expected = self.bottom_v - voltage_v, soc < _NEAR_KNEE_SOC[0]
+        is_at_edge = is_expected and depth_v > -_KNEE_EDGE * self.nominal_v
+        return max(depth_v, 0.0) + _KNEE_STEP * self.nominal_v if is_at_edge else 0.0
 
     def set_temperature(self, temperature_c: float) -> None:
         if abs(temperature_c - self._temperature_c) > 2:

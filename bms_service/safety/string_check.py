@@ -131,6 +131,9 @@ class StringCheck:
         if lowest_v - margin_v <= level_v <= highest_v + margin_v:
             return True
         soc = self._soc()
+        beyond_v = level_v - highest_v if self._rate_c > 0 else lowest_v - level_v
+        if 0 < beyond_v <= margin_v + physics.onward_v(trusted_v, self._rate_c, soc):
+            return True
         if (1 - soc if level_v > highest_v else soc) < _NEAR_END_SOC:
             return True
         return self._is_towards_belief(level_v, trusted_v, soc) and abs(level_v - trusted_v) > margin_v

@@ -53,6 +53,17 @@ def test_a_knee_reached_while_the_estimate_is_far_too_low_gets_through(step_s):
     assert {feed(pack, battery.step(0.0, step_s)).status for _ in range(100)} == {"ok"}
 
 
+@pytest.mark.parametrize("cells", [1, 4])
+@pytest.mark.parametrize(
+    ("soc_pct", "current_a", "stairs_v"),
+    [(20, -20.0, (3.15, 3.05, 2.85, 2.55)), (88, 20.0, (3.37, 3.48, 3.62))],
+)
+def test_a_knee_that_is_climbed_in_coarse_steps_gets_through(cells, soc_pct, current_a, stairs_v):
+    bench = Bench("lfp", soc_pct)
+    for stair_v in stairs_v:
+        assert bench.run(120, current_a, [stair_v] * cells + [stairs_v[0]] * (4 - cells)).status == "ok"
+
+
 @pytest.mark.parametrize(("chemistry", "air_c"), [("lfp", -5), ("nmc", 0)])
 def test_a_cold_pack_with_no_probe_is_driven_to_empty_and_recharged_without_a_doubt(chemistry, air_c):
     battery = SimulatedPack(

@@ -45,7 +45,7 @@ class Cells:
 
     def __init__(self, chemistry: Chemistry, capacity_ah: Array, resistance_ratio: Array) -> None:
         self.chemistry = chemistry
-        self.capacity_ah = capacity_ah
+        self.capacity_ah, self.resistance_ratio = capacity_ah, resistance_ratio
         size = np.interp(np.log(capacity_ah), np.log([_SMALL_AH, _LARGE_AH]), [0, 1])
         self._resistance_ratio = resistance_ratio * chemistry.large_cell_resistance**size
         self._cooling_s = _COOLING_S_AT_1_AH * np.cbrt(capacity_ah)

@@ -1,23 +1,21 @@
 """Writes the tables of docs/accuracy.md: python -m benchmarks.accuracy [TABLE ...]"""
 
 import sys
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy import house_winter
+from benchmarks.accuracy import service
+from benchmarks.accuracy.service import homes, three_years
 from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.pages import write_tables
-from benchmarks.table import markdown
 from bms_service import Pack
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
-from bms_service.lab.fit.builtin import SOURCES, Source
-from bms_service.lab.fit.chemistry import first_guess
+from bms_service.lab.fit.builtin import MAKES, SOURCES, Source, generic_cell
+from bms_service.lab.fit.curves import read_curves
 from bms_service.lab.fit.fitting import fit_cell
-from bms_service.lab.fit.generic import generalise
 from bms_service.lab.logs import Log, read_log
 from bms_service.lab.output import text_table
 
@@ -28,7 +26,7 @@ STARTS = [start.capitalize() for start in UNSCORED_S]
 
 def judged_logs(source: Source, pattern: str = "*") -> dict[str, Log]:
     return {
-        path.stem: read_log(path) for path in sorted(cell_folder(source.name).glob(f"test/{pattern}.csv"))
+        path.stem: read_log(path) for path in sorted(DATASETS.glob(f"{source.folder}/test/{pattern}.csv"))
     }
 
 
@@ -53,21 +51,25 @@ def fitted() -> str:
 
 
 def as_new() -> str:
-    """Nothing that is used here has seen the cell, but for the generic `lfp`: there is only one LFP cell."""
+    """Each make on a generic cell built without it, and fitted from that with no reference SOC."""
+    sources = [source for source in (*SOURCES, *MAKES) if source.chemistry in ("lfp", "nmc", "nca")]
+    fits, curves = (
+        {source: source.fit(source.logs(DATASETS)) for source in sources},
+        read_curves(DATASETS / "curves"),
+    )
     rows = []
-    for source, other in ((INR, PANASONIC), (PANASONIC, INR), (A123, None)):
+    for source in sources:
+        others = {other: cell for other, cell in fits.items() if other != source}
+        is_needed = source.name in ("eve-lf280", "lfp-95ah-burba")  # the generic lfp rests on their curves
+        generic = generic_cell(
+            source.chemistry, [each for each in curves if is_needed or each.name != source.name], others
+        )
         logs = {name: replace(log, reference_soc=None) for name, log in source.logs(DATASETS).items()}
-        generic = (
-            generalise(load_cell(other.name), [first_guess("nmc")], 1.0, "") if other else load_cell("lfp")
-        )
-        prior = generic if other else first_guess("lfp")
-        started_s = time.perf_counter()
-        cell = fit_cell(logs, source.chemistry, source.capacity_ah, prior=prior).cell
+        cell = fit_cell(logs, source.chemistry, source.capacity_ah, prior=generic).cell
         rows.append(
-            [f"{source.name}, fitted in {time.perf_counter() - started_s:.0f} s", *on_test_logs(source, cell)]
+            [f"{source.name}, generic{' (its own curve)' * is_needed}", *on_test_logs(source, generic)]
         )
-        origin = f"generic from {other.name}" if other else "generic lfp (its own curve)"
-        rows.append([f"{source.name}, {origin}", *on_test_logs(source, generic)])
+        rows.append([f"{source.name}, fitted", *on_test_logs(source, cell)])
     return text_table(["Cell and model", *STARTS], rows)
 
 
@@ -103,11 +105,13 @@ def ageing() -> str:
     return text_table(["Mean error", "Largest error", "Last estimate", "Last measured"], [figures], 0)
 
 
-def winter() -> str:
-    return markdown(house_winter.measure())
+def real_packs() -> str:
+    return service.real_packs(DATASETS)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (fitted, as_new, left_out, ageing, winter)}
+    tables = {
+        table.__name__: table for table in (real_packs, homes, three_years, fitted, as_new, left_out, ageing)
+    }
     for name in sys.argv[1:] or tables:
         write_tables("accuracy.md", {name: tables[name]()})

@@ -15,6 +15,7 @@ MODULES = (
     "prediction_speed",
     "forecast_cost",
     "safety_cost",
+    "learning_cost",
     "daemon_cost",
     "daemon_house",
     "rack_bus",

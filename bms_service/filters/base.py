@@ -34,9 +34,6 @@ def begin_step(work: Record, model: Record, step_s: float, current_a: float) -> 
     lay_out_terminal(work.terminal, model, work.drive)
     lay_out_motion(work, model, step_s)
     weigh_freshness(work, model, step_s)
-    lag_sd = work.tuning.lag_error_share * model.polarisation_sd * work.terminal.lag_soc
-    work.terminal.soc_sd = math.sqrt(model.soc_sd**2 + lag_sd**2)
-    work.terminal.stretch_sd = model.stretch_sd
 
 
 @kernel

@@ -111,7 +111,7 @@ def _stretch(component: Record) -> float:
 @kernel
 def _reopen(cell: Record, mixture: Records, model: Record, work: Record) -> None:
     """The belief gives up the errors that it had assumed, and must explain the voltage as its rivals do."""
-    cell.doubt, cell.strain = _DOUBT_WHEN_STRAINED, 0.0
+    cell.doubt, cell.strain = _LEAST_LEARNT_RIVAL if model.is_learnt else _DOUBT_WHEN_STRAINED, 0.0
     for index in range(cell.count):
         priors.unlearn(mixture[index], model, work)
 

@@ -5,8 +5,6 @@ import math
 from bms_service.filters.compiled import Record, inlined, kernel
 from bms_service.filters.state import (
     CHARGE_GAIN,
-    CURVE_ERROR,
-    HISTORY,
     HYSTERESIS,
     LOCAL_ERROR,
     OFFSET,
@@ -20,8 +18,6 @@ from bms_service.filters.vectors import assign_sum
 
 _DAY_S = 86_400.0
 _ANOTHER_MAKE_SOC_SD = 0.02
-_KNEE_SOC = 0.95
-_RELAXING_S = 100.0
 _EASING_S = 600.0
 _WIDEST_DEAD_BAND_C = 0.002
 _ROUNDING_GUARD = 1e-16  # keeps a covariance positive when an entry is known exactly
@@ -44,7 +40,6 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     motion.hours = step_s / 3600
     days = step_s / _DAY_S
     moved = abs(drive.net_a) * step_s / model.capacity_as
-    aged = step_s / tuning.error_span_s
     for entry in range(STATES):
         motion.decay[entry], motion.input[entry], motion.noise[entry] = 1.0, 0.0, 0.0
 
@@ -52,33 +47,28 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
         tuning.counting_sd_per_root_cycle**2 * abs(motion.charge_soc)
         + tuning.unseen_sd_per_root_day**2 * days
     )
+    motion.counting_var += (
+        tuning.spot_share * (drive.current_step_a * max(step_s - 1, 0.0) / model.capacity_as) ** 2
+    )
     # Many boards read zero under some tenths of an ampere, and a steady unseen load grows with time.
     unseen_c = min(tuning.dead_band_sd_a * 3600 / model.capacity_as, _WIDEST_DEAD_BAND_C)
     unseen_var = 2 * unseen_c**2 * motion.hours * max(drive.zero_s - step_s / 2, 0.0) / 3600
     motion.noise[SOC] = model.counting_ratio * motion.counting_var + unseen_var
     motion.noise[OFFSET] = tuning.offset_walk_c_per_root_day**2 * days
     if model.capacity_sd > 0 and not model.is_learnt:
-        motion.noise[CHARGE_GAIN] = tuning.capacity_walk_per_root_cycle**2 * (moved + aged)
+        motion.noise[CHARGE_GAIN] = tuning.capacity_walk_per_root_cycle**2 * moved
     if model.resistance_sd > 0:
-        motion.noise[OHMIC] = tuning.resistance_walk_per_root_cycle**2 * (moved + aged)
+        motion.noise[OHMIC] = tuning.resistance_walk_per_root_cycle**2 * moved
     built, faded = moved / model.hysteresis_span, step_s * model.hysteresis_fade_per_s
     balance = math.copysign(built / (built + faded), drive.net_a) if built > 0 else 0.0
     _relax(motion, HYSTERESIS, built + faded, balance, tuning.hysteresis_sd)
-    # The two branches are better known than the way from one to the other.
-    crossing_sd = tuning.crossing_error_share * model.polarisation_sd
-    motion.knee_decay = math.exp(-abs(motion.charge_soc) / tuning.knee_span)
     motion.easing_decay = math.exp(-step_s / _EASING_S)
     motion.hysteresis_balance, motion.hysteresis_decay = balance, motion.decay[HYSTERESIS]
-    motion.crossing_noise = crossing_sd**2 * (1 - motion.decay[HYSTERESIS] ** 2)
-    _relax(motion, POLARISATION, moved / tuning.polarisation_span + aged, 1.0, model.polarisation_sd)
+    _relax(motion, POLARISATION, moved / tuning.polarisation_span, 1.0, model.polarisation_sd)
     # A large error is a make's own, and stays.
     lasting = 1 + (model.soc_sd**2 + model.stretch_sd**2) / _ANOTHER_MAKE_SOC_SD**2
-    _relax(motion, SOC_ERROR, moved / (lasting * tuning.soc_error_span) + aged, 0.0, 1.0)
-    # A resting cell relaxes in log time, and never quite as modelled. That drift is no current.
-    relaxed = tuning.relaxation_spans_per_fold * step_s * drive.quiet_s / (drive.quiet_s + _RELAXING_S) ** 2
-    _relax(motion, LOCAL_ERROR, moved / tuning.local_error_span + relaxed + aged, 0.0, 1.0)
-    _relax(motion, CURVE_ERROR, moved / tuning.curve_error_span + aged, 0.0, 1.0)
-    _relax(motion, HISTORY, aged, 0.0, tuning.history_sd_c)
+    _relax(motion, SOC_ERROR, moved / (lasting * tuning.soc_error_span), 0.0, 1.0)
+    _relax(motion, LOCAL_ERROR, moved / tuning.local_error_span, 0.0, 1.0)
     for entry in range(STATES):
         assign_sum(motion.covariance_decay[entry], ((motion.decay[entry], motion.decay),))
         motion.covariance_noise[entry, entry] = motion.noise[entry] + _ROUNDING_GUARD
@@ -113,14 +103,6 @@ def predict(component: Record, motion: Record, weight_of_charge: float) -> None:
         assign_sum(
             covariance[i], ((motion.covariance_decay[i], covariance[i]), (1.0, motion.covariance_noise[i]))
         )
-
-    covariance[HYSTERESIS, HYSTERESIS] += (
-        motion.crossing_noise * (motion.hysteresis_balance - mean[HYSTERESIS]) ** 2
-    )
-
-    if soc > _KNEE_SOC:  # just under full, the curve's shape hangs on the rate and on how the charge ended
-        fade(component, SOC_ERROR, motion.knee_decay, 1.0)
-        fade(component, LOCAL_ERROR, motion.knee_decay, 1.0)
 
     with_soc = covariance[SOC]
     assign_sum(

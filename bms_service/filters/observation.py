@@ -68,12 +68,12 @@ def knot_voltage_v(component: Record, model: Record, work: Record, knot: int) ->
 
 
 @inlined
-def soc_error_size(component: Record, work: Record) -> float:
-    """It shrinks towards full, where the top of the curve is what 100 % means."""
-    tuning, depth = work.tuning, clip(1 - component.mean[SOC], 0.0, 1.0)
-    size = work.terminal.soc_sd * min(tuning.soc_error_at_full + tuning.soc_error_by_depth * depth, 1.0)
+def soc_error_size(component: Record, model: Record, work: Record) -> float:
+    """It vanishes at full, where the top of the curve is what 100 % means."""
+    depth = clip(1 - component.mean[SOC], 0.0, 1.0)
+    size = model.soc_sd * min(work.tuning.soc_error_by_depth * depth, 1.0)
     # An unknown stretch moves each feature by its distance from empty, and leaves the top knee alone.
-    size += work.terminal.stretch_sd * clip(_UNSTRETCH_RATE * (depth - 1 + FIRST_FIXED_SOC), 0.0, 1 - depth)
+    size += model.stretch_sd * clip(_UNSTRETCH_RATE * (depth - 1 + FIRST_FIXED_SOC), 0.0, 1 - depth)
     return float(size)
 
 
@@ -83,7 +83,7 @@ def curve_position(component: Record, model: Record, work: Record) -> float:
     mean, terminal = component.mean, work.terminal
     position: float = (
         mean[SOC]
-        + soc_error_size(component, work) * mean[SOC_ERROR]
+        + soc_error_size(component, model, work) * mean[SOC_ERROR]
         + terminal.lag_soc
         + mean[HISTORY] * terminal.history_lag_s / 3600
     )
@@ -111,7 +111,7 @@ def observe(component: Record, model: Record, work: Record) -> View:
     load_error_v = tuning.load_error_share * model.polarisation_sd * by_polarisation
     by_local = math.sqrt((tuning.local_error_share * error_v) ** 2 + load_error_v**2)
     by_curve = tuning.curve_error_share * error_v
-    lag_h, soc_sd = terminal.history_lag_s / 3600, soc_error_size(component, work)
+    lag_h, soc_sd = terminal.history_lag_s / 3600, soc_error_size(component, model, work)
 
     curve, voltage = work.along_curve, work.along_voltage
     assign_sum(

@@ -173,20 +173,14 @@ def _add_recent_uses(pool: Records, count: int, component: Record, model: Record
 
 @kernel
 def split_by_equipment(mixture: Records, count: int, work: Record) -> int:
-    """Most sensors are good and most cells sound, but a few are far off. No one Gaussian says so."""
+    """Most sensors are good, but a few are far off. No one Gaussian says so."""
     tuning = work.tuning
-    mixture[2 * count] = mixture[0]
-    worn = mixture[2 * count]
-    for index in range(1, count):
-        merge(worn, mixture[index])
-    worn.weight = tuning.worn_share
-    capacity_sd = math.sqrt(worn.covariance[CHARGE_GAIN, CHARGE_GAIN])
-    forget(worn, CHARGE_GAIN, 1.0, tuning.worn_capacity_sd)
     for index in range(count):
         mixture[count + index] = mixture[index]
         poor, good = mixture[index], mixture[count + index]
-        good.weight *= (1 - tuning.worn_share) * tuning.good_sensor_share
-        poor.weight *= (1 - tuning.worn_share) * (1 - tuning.good_sensor_share)
+        good.weight *= tuning.good_sensor_share
+        poor.weight *= 1 - tuning.good_sensor_share
+        capacity_sd = math.sqrt(poor.covariance[CHARGE_GAIN, CHARGE_GAIN])
         forget(good, OFFSET, 0.0, tuning.good_offset_sd_c)
         forget(good, CHARGE_GAIN, 1.0, tuning.good_capacity_share * capacity_sd)
-    return 2 * count + 1
+    return 2 * count

@@ -14,7 +14,7 @@ OFFSET = 3  # of the current sensor, in C
 HYSTERESIS = 4  # -1 after discharge, 1 after charge
 HISTORY = 5  # the mean current before the first sample, in C
 LOCAL_ERROR = 6  # voltage error that lasts a few points of SOC
-CURVE_ERROR = 7  # voltage error that lasts a whole discharge
+CURVE_ERROR = 7  # voltage error that lasts
 OHMIC = 8  # true over modelled series resistance
 POLARISATION = 9  # the same for the RC branches
 STATES = 10
@@ -27,51 +27,49 @@ POOL_SIZE = 64
 class Tuning(NamedTuple):
     """What holds for every cell. Spans are in SOC moved; `docs/accuracy.md` says how they were chosen."""
 
-    offset_sd_c: float = 0.0105
+    # The current sensor is a good one or a poor one.
     good_sensor_share: float = 0.8
-    worn_share: float = 0.015
-    worn_capacity_sd: float = 0.15
     good_offset_sd_c: float = 0.0005
-    good_capacity_share: float = 0.25
-    relaxation_spans_per_fold: float = 0.7
-    discharged_share: float = 0.85
-    offset_walk_c_per_root_day: float = 0.0003
+    good_capacity_share: float = 0.25  # of the capacity's doubt, which includes the sensor's gain
+    offset_sd_c: float = 0.0105
+    dead_band_sd_a: float = 0.25
+    spot_share: float = 0.02  # of a step in the current, squared: it came at any time since the last sample
+    # How fast things drift.
     counting_sd_per_root_cycle: float = 0.0012
     unseen_sd_per_root_day: float = 0.003
+    offset_walk_c_per_root_day: float = 0.0003
     capacity_walk_per_root_cycle: float = 0.006
     resistance_walk_per_root_cycle: float = 0.12
-    polarisation_span: float = 0.5
-    soc_error_span: float = 0.45
-    soc_error_at_full: float = 0.2
+    # The model's errors: their shares of what the cell's file states, and how long each lasts.
+    soc_error_span: float = 0.18
     soc_error_by_depth: float = 4.0
-    local_error_span: float = 0.12
-    curve_error_span: float = 4.0
     local_error_share: float = 0.6
+    local_error_span: float = 0.12
     curve_error_share: float = 0.55
-    error_span_s: float = 1e7
-    hysteresis_sd: float = 0.09
-    crossing_error_share: float = 1.0
-    start_hysteresis_sd: float = 0.6
-    history_sd_c: float = 0.42
-    rested_share: float = 0.6
+    load_error_share: float = 0.42
+    polarisation_span: float = 0.5
+    hysteresis_sd: float = 0.15
+    # One reading: its noise, and what it counts for.
     sensor_sd_ratio: float = 0.0005  # of the nominal voltage
     white_error_share: float = 1.4
     fresh_look_soc: float = 1.5e-4
-    looks_per_rest: float = 10.0
-    bend_to_split: float = 1.5
-    load_error_share: float = 0.7
-    lag_error_share: float = 1.8
+    looks_per_rest: float = 6.5
     evidence_share: float = 0.45
-    bend_to_ignore: float = 0.2
-    full_share: float = 0.15
-    dead_band_sd_a: float = 0.25
     evidence_per_look: float = 0.08
-    least_weight: float = 0.001
-    knee_span: float = 0.004
-    merge_cost: float = 0.03
-    doubt_of_start: float = 0.015
     outlier_sd: float = 5.0
     strain_to_reopen: float = 20.0
+    # A cell that is met for the first time.
+    doubt_of_start: float = 0.015
+    full_share: float = 0.25
+    discharged_share: float = 0.85
+    rested_share: float = 0.6
+    start_hysteresis_sd: float = 0.6
+    history_sd_c: float = 0.25
+    # The mixture's size.
+    bend_to_split: float = 1.5
+    bend_to_ignore: float = 0.34
+    least_weight: float = 0.001
+    merge_cost: float = 0.03
 
 
 TUNING = np.dtype([(name, "f8") for name in Tuning._fields], align=True)
@@ -128,8 +126,6 @@ TERMINAL = np.dtype(
         ("history_ohm", "f8", MAX_KNOTS),
         ("lag_soc", "f8"),
         ("history_lag_s", "f8"),
-        ("soc_sd", "f8"),  # the size of SOC_ERROR, which grows with the lag
-        ("stretch_sd", "f8"),
         ("freshness", "f8"),  # how many independent looks at the cell this sample is worth
     ],
     align=True,
@@ -140,12 +136,10 @@ MOTION = np.dtype(
     [
         ("charge_soc", "f8"),
         ("hours", "f8"),
-        ("knee_decay", "f8"),
         ("easing_decay", "f8"),
         ("counting_var", "f8"),  # of a usual sensor
         ("hysteresis_decay", "f8"),
         ("hysteresis_balance", "f8"),
-        ("crossing_noise", "f8"),
         ("decay", "f8", STATES),
         ("input", "f8", STATES),
         ("noise", "f8", STATES),

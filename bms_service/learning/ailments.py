@@ -43,7 +43,7 @@ def _weights(*pairs: tuple[int | slice, float | Floats]) -> Floats:
 def _of_cells(study: Study) -> Iterator[Ailment]:
     shortfall, least_shortfall = _against_the_rest(study, _weights((own.SIZE, 1), (own.WEAR, 1)))
     excess, least_excess = _against_the_rest(study, _weights((own.RESISTANCE_NOW, 1)))
-    behind, least_behind = _against_the_rest(study, -own.depth_weights(0.5))
+    behind, least_behind = _against_the_rest(study, -own.depth_weights(1.0))
     months_ago = study.days_ago / _MONTH_DAYS
     centred = months_ago - months_ago.mean()
     leak, least_leak = _against_the_rest(study, _weights((own.LEAD, centred / max(centred @ centred, 1e-9))))

@@ -14,7 +14,7 @@ from bms_service.learning.lesson import Lesson
 Need = Literal["use", "full_charge", "deep_discharge"]
 
 _UNKNOWN_WEAR_SD = 0.08
-_WELL_KNOWN_SD = 0.02
+_WELL_KNOWN_SD = 0.025
 _FULL_SOC, _LOW_SOC = 0.93, 0.25
 _RECENT_H = 45 * 24.0
 _AS_NEW_MOVED = 2.0  # one cycle

@@ -27,7 +27,7 @@ class Differences:
     values: Floats
     covariances: Floats
     leads_by_body: Floats
-    """Each cell's lead as told without the top knee, so that the shared solve may lean on it there."""
+    """The typical cell's depth when each cell is full, told without the top knee so as to count it once."""
 
 
 def depth_weights(soc: float) -> Floats:
@@ -130,7 +130,8 @@ def compare_cells(
             normal, gradient = _equations(derivatives, residual, weights * ~at_top)
             normal += comparison.precision
             gradient -= (values[cells] @ comparison.precision)[..., None]
-            leads[cells] = values[cells, LEAD] + np.linalg.solve(normal, gradient)[:, LEAD, 0]
+            by_body = values[cells] + np.linalg.solve(normal, gradient)[..., 0]
+            leads[cells] = by_body[:, LEAD] / (1 + by_body[:, [SIZE]] + by_body[:, [WEAR]])
             top = at_top.any(axis=0)
             top_normal, top_gradient = _equations(
                 derivatives[:, top], residual[:, top], (weights * at_top)[:, top]

@@ -13,7 +13,7 @@ from bms_service.learning.unknowns import NOW
 from bms_service.learning.voltage import TOP_FOOT_SOC, stretch_of
 
 _WIDENING = 1.7  # the loss takes the frames' errors for more independent than they are
-_LEAST_CAPACITY_SD = 0.012
+_LEAST_CAPACITY_SD = 0.017
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _ERROR_REACH_SOC = 0.04
 
@@ -66,11 +66,11 @@ def _voltage_sd_v(smoother: Smoother, solution: Solution) -> Floats:
     return np.asarray(np.where(plain.has_top_knee & (plain.soc > TOP_FOOT_SOC), plain.voltage_sd_v, sd_v))
 
 
-def _honest_covariance(smoother: Smoother, solution: Solution) -> Floats:
+def _honest_covariance(solution: Solution) -> Floats:
     """The prior's share of it as wide as it truly is, and the frames' share discounted."""
     covariance, pull = solution.covariance, solution.covariance @ solution.prior_precision
     by_prior = pull @ solution.prior_covariance @ pull.T
-    return np.asarray(by_prior + max(_WIDENING**2, smoother.prior.repeats) * (covariance - pull @ covariance))
+    return np.asarray(by_prior + _WIDENING**2 * (covariance - pull @ covariance))
 
 
 def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats) -> Floats:
@@ -91,7 +91,7 @@ def draw_lesson(
     by_gain[[NOW["size"], NOW["wear"]]] = 1.0
     by_depth = own.depth_weights(soc)
     own_var = cells.covariances @ by_depth @ by_depth
-    resistance, covariance = one["resistance"], _honest_covariance(smoother, solution)
+    resistance, covariance = one["resistance"], _honest_covariance(solution)
     return Lesson(
         temperature_c=plain.temperature_c,
         soc=knots,

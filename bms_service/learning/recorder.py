@@ -13,14 +13,13 @@ from bms_service.learning.frames import FRAME, ODOMETER_FIELDS, SIGNAL_FIELDS, F
 
 _SHORTEST_S, _USUAL_S, _LONGEST_S = 30.0, 900.0, 3600.0
 _LEAST_SOC, _MOST_SOC, _MOST_ON_KNEE_SOC = 0.01, 0.02, 0.007  # moved within a frame
-_LOOK_S = 7200.0  # of rest, worth as much as the most charge that a frame may hold
+_LOOK_S = 43_200.0  # of rest, worth as much as the most charge that a frame may hold
 SLOW_BRANCH_S = 300.0
 _LINGERING_S, _LINGERING_C = 5000.0, 0.003
 _SLOW_HYSTERESIS_SPAN = 0.2
 _SETTLING_SOC, _RESTING_C = 0.1, 0.03
 _MODERATE_C, _MOST_DROP_RATIO = 1.2, 1.5
 _LONGEST_GAP_H = 90 * 24.0  # a clock that leaps by years must not make every frame too old
-_SPOT_SHARE = 0.02  # of a step in the current, squared: it may have come at any time since the last sample
 
 _FIELDS = (*ODOMETER_FIELDS, *SIGNAL_FIELDS)
 TRACK = np.dtype([(name, "f8") for name in _FIELDS])
@@ -45,7 +44,7 @@ def _count(now: Record, model: Record, work: Record, step_s: float, reading_a: f
     now.count += reading_a * per_a * (model.charge_efficiency if reading_a > 0 else 1.0)
     now.charged += max(reading_a, 0.0) * per_a
     now.moved += abs(work.motion.charge_soc)
-    now.counting_var += work.motion.counting_var + _SPOT_SHARE * (work.drive.current_step_a * per_a) ** 2
+    now.counting_var += work.motion.counting_var
 
 
 @inlined
@@ -194,7 +193,8 @@ class Recorder:
             voltages_v = cell_vs / np.where(cell_s > 0, cell_s, np.nan) + frame["drop_vs"] / seconds
             looks = min(
                 abs(self.now["count"] - frame["start_count"]) / _MOST_SOC
-                + (seconds + frame["rested_s"]) / _LOOK_S,
+                + seconds / _LOOK_S
+                + frame["rested_s"] / _LONGEST_S,
                 1.0,
             )
             row = (

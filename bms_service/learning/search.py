@@ -35,16 +35,20 @@ def _by_the_filters(smoother: Smoother, rows: Records, counted: Guess) -> Guess 
     return Guess(counted.values, soc, np.where(is_new[1:], leapt, counted.was_used))
 
 
+def _more_worn(guess: Guess, wear: float) -> Guess:
+    """The same charge from empty in every frame, in a cell that is full sooner."""
+    values = guess.values.copy()
+    values[AT["wear"]] += wear
+    return Guess(values, guess.soc * np.exp(wear), guess.was_used)
+
+
 def _challengers(best: Guess) -> list[Guess]:
-    """The same story higher and lower on the curve, and on a cell that is more and less worn."""
+    """The same story higher and lower on the curve, and with the curve's steps elsewhere."""
     guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
-    for wear in (_OTHER_WEAR, -_OTHER_WEAR):
-        values = best.values.copy()
-        values[AT["wear"]] += wear
-        guesses.append(Guess(values, best.soc, best.was_used))
+    guesses += [replace(_more_worn(best, sign * _OTHER_WEAR), soc=best.soc) for sign in (1, -1)]
     values = best.values.copy()
     values[NOW["stretch"]] += _OTHER_WEAR
-    guesses.append(Guess(values, best.soc, best.was_used))
+    guesses.append(replace(best, values=values))
     return [guess for guess in guesses if guess.soc.min() > -0.1 and guess.soc.max() < 1.1]
 
 
@@ -60,6 +64,8 @@ def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) 
     ]
     if followed := _by_the_filters(smoother, rows, counted):
         solutions.append(smoother.solve(followed, _FAR_ROUNDS, 2.0))
+    if (shortfall := smoother.shortfall_at_full(counted)) > _FILTER_JUMP_SOC:
+        solutions.append(smoother.solve(_more_worn(counted, shortfall), _FAR_ROUNDS, 2.0))
     challengers = _challengers(min(solutions, key=lambda solution: solution.cost).guess)
     chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]
     solutions += [smoother.solve(guess, _FAR_ROUNDS, _FAR_LENIENCY / 2) for guess in chosen]

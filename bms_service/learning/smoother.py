@@ -7,22 +7,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bms_service.cells.curves import Floats
+from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
 from bms_service.learning.chain import solve_chain
 from bms_service.learning.counting import Links
 from bms_service.learning.frames import Frames, kinds_of
 from bms_service.learning.plain import Plain
 from bms_service.learning.unknowns import NOW, Epochs, Prior
-from bms_service.learning.voltage import Response, VoltageModel
+from bms_service.learning.voltage import Response, VoltageModel, with_possible_stretch
 
-_DEGREES = 4.0
+_DEGREES, _KNEE_DEGREES = 4.0, 30.0  # a knee is no outlier, however far off the count is
 _INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
 _LOOKS_OF_A_KIND = 10.0
 _OUT_OF_RANGE_SD = 0.005
 _LONGEST_STEP_SOC, _LONGEST_STEP = 0.12, 0.7
 _SETTLED_SOC = 0.001
 _LEAST_ODDS = 0.5
+_LEADERS_MARGIN_V = 0.025  # the highest of many readings is high by chance too
 _COST_SLACK = 0.01  # for each look: the kinks of the curve make the cost a little rough
 
 
@@ -69,18 +70,22 @@ class _Point:
     bounds: Floats
     """How far each frame's SOC is from where a leading cell, or the range of SOC, puts it."""
     bound_sd: Floats
-    is_led: Floats
+    is_led: Flags
     precision: Floats
     prior_covariance: Floats
     prior_cost: float
 
 
-def _student_cost(squared: Floats) -> Floats:
-    return np.asarray((_DEGREES + 1) / 2 * np.log1p(squared / _DEGREES))
+def _degrees(is_full: Flags) -> Floats:
+    return np.where(is_full, _KNEE_DEGREES, _DEGREES)
 
 
-def student_weight(residual: Floats, sd: Floats) -> Floats:
-    return np.asarray((_DEGREES + 1) / (_DEGREES * sd**2 + residual**2))
+def _student_cost(squared: Floats, degrees: Floats) -> Floats:
+    return np.asarray((degrees + 1) / 2 * np.log1p(squared / degrees))
+
+
+def student_weight(residual: Floats, sd: Floats, degrees: Floats | float = _DEGREES) -> Floats:
+    return np.asarray((degrees + 1) / (degrees * sd**2 + residual**2))
 
 
 def _repeats(rows: Records) -> float:
@@ -91,8 +96,10 @@ def _repeats(rows: Records) -> float:
 
 
 class Smoother:
-    def __init__(self, plain: Plain, frames: Frames, noise: Noise, used_share: float, leads: Floats) -> None:
-        """`leads` is how far each cell's SOC is ahead of the typical cell's at the top, in each epoch."""
+    def __init__(
+        self, plain: Plain, frames: Frames, noise: Noise, used_share: float, leads: Floats, ohmic: Floats
+    ) -> None:
+        """For each cell and epoch, `leads` is the typical depth at which it is full; `ohmic`, its excess."""
         self.epochs = Epochs(frames.rows)
         self.prior = Prior(plain, self.epochs, _repeats(frames.rows))
         self.voltage = VoltageModel(plain, frames.rows, self.epochs)
@@ -101,14 +108,17 @@ class Smoother:
         self._noise = noise
         highest = frames.differences.argmax(axis=1)
         self._highest_v = self.voltage.rows["voltage_v"] + frames.highest_difference_v()
-        self._leads = (leads[highest] * self.epochs.weights).sum(axis=1)
+        self._leads, self._ohmic = (
+            (each[highest] * self.epochs.weights).sum(axis=1) for each in (leads, ohmic)
+        )
 
     def _point(self, guess: Guess) -> _Point:
-        voltage, values = self.voltage, guess.values
+        voltage, values = self.voltage, with_possible_stretch(self.voltage.plain, guess.values)
+        guess = replace(guess, values=values)
         response = voltage.respond(values, guess.soc)
         # One cell may end the charge while the typical one is still on its plateau.
-        resting_v = self._highest_v - response.drop_v
-        is_led = voltage.is_full(values, resting_v, response.drop_v) & ~response.on_knee
+        resting_v = self._highest_v - response.drop_v - self._ohmic * response.linear_v
+        is_led = voltage.is_full(values, resting_v - _LEADERS_MARGIN_V, response.drop_v) & ~response.on_knee
         early = voltage.rows["rate_c"].clip(0) * values[NOW["top_lag"]]
         led_soc = voltage.read_back(values, resting_v, 1.0) - early - self._leads
         in_range = np.clip(guess.soc, *voltage.soc_range(response.drop_v))
@@ -118,9 +128,16 @@ class Smoother:
             self.links.moves(values),
             np.where(is_led, led_soc, in_range) - guess.soc,
             np.where(is_led, 2 * voltage.top_sd(), _OUT_OF_RANGE_SD),
-            is_led.astype(float),
+            is_led,
             *self.prior.weigh(values),
         )
+
+    def shortfall_at_full(self, guess: Guess) -> float:
+        """The logarithm of how much higher SOC would have to be for the last full charge to read so."""
+        point = self._point(guess)
+        missing = np.where(point.is_led, point.bounds, point.response.shift)
+        last = np.flatnonzero(point.is_led | point.response.is_full)[-1:]
+        return float(np.log1p(missing[last] / np.maximum(guess.soc[last], 0.5)).sum())
 
     def _counting_var(self, guess: Guess) -> Floats:
         return np.asarray(
@@ -133,14 +150,13 @@ class Smoother:
     def _weights(self, point: _Point) -> Floats:
         """A knee is seen only briefly, and counts in full."""
         return np.asarray(
-            np.where(point.response.on_knee | (point.is_led > 0), np.maximum(self.looks, 0.2), self.looks)
+            np.where(point.response.on_knee | point.is_led, np.maximum(self.looks, 0.2), self.looks)
         )
 
     def _cost(self, point: _Point, sd_v: Floats, weights: Floats) -> float:
         jumps = np.diff(point.guess.soc) - point.moves
-        misfits = _student_cost((point.response.residual_v / sd_v) ** 2) + _student_cost(
-            (point.bounds / point.bound_sd) ** 2
-        )
+        misfits = _student_cost((point.response.residual_v / sd_v) ** 2, _degrees(point.response.is_full))
+        misfits += _student_cost((point.bounds / point.bound_sd) ** 2, _degrees(point.is_led))
         return float(
             weights @ misfits + 0.5 * (jumps**2 / self._link_var(point.guess)).sum() + point.prior_cost
         )
@@ -148,8 +164,10 @@ class Smoother:
     def _step(self, point: _Point, sd_v: Floats) -> tuple[Floats, Floats, Solution]:
         """The change in the unknowns and in SOC, with the frames eliminated along their chain."""
         guess, response, looks = point.guess, point.response, self._weights(point)
-        weights = looks * student_weight(response.residual_v, sd_v)
-        bound_weights = looks * student_weight(point.bounds, point.bound_sd) * (point.bounds != 0)
+        weights = looks * student_weight(response.residual_v, sd_v, _degrees(response.is_full))
+        bound_weights = (
+            looks * student_weight(point.bounds, point.bound_sd, _degrees(point.is_led)) * (point.bounds != 0)
+        )
         link_var = self._link_var(guess)
         ties, jumps = 1 / link_var, np.diff(guess.soc) - point.moves
         by_links = self.links.derivatives(guess.values, point.moves + jumps * (1 - guess.was_used))

@@ -105,7 +105,12 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     rows = frames.rows
     plain = Plain(model, round(float(rows["temperature_c"].mean())))
     smoother = Smoother(
-        plain, frames, Noise(known.voltage_noise, known.counting_noise), known.used_share, known.leads
+        plain,
+        frames,
+        Noise(known.voltage_noise, known.counting_noise),
+        known.used_share,
+        known.leads,
+        known.cell_values[:, own.RESISTANCE],
     )
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)

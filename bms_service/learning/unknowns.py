@@ -44,10 +44,11 @@ AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES
 COUNT = int(_ENDS[-1])
 NOW = {name: AT[name].stop - 1 for name in AT}
 
-_WEAR_SD, _MAKE_STRETCH_SD = 0.045, 0.045
+_WEAR_SD, _MAKE_STRETCH_SD = 0.043, 0.043
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
 _SLOW_HYSTERESIS_SHARE = 0.35
 _TOP_LAG_H = 0.015
+_RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _TAIL_DEGREES, _CURVE_FREEDOM = 3.0, 10.0
 
 
@@ -134,9 +135,15 @@ class Prior:
         nodes, volt = plain.departure_nodes(), plain.volt
         sd_v = np.interp(nodes, plain.soc, plain.model.curve_sd_v())
         shape = 0.7 * _alike(nodes, 0.2) + 0.3 * _alike(nodes, 0.06)
-        self._add("departure", (0.003 * volt) ** 2 + np.outer(sd_v, sd_v) * shape, tail=_CURVE_FREEDOM)
+        covariance = (0.003 * volt) ** 2 + np.outer(sd_v, sd_v) * shape
+        if plain.stretches and plain.model.file.generic:
+            # Between makes, the lower ramp lies a point or two from where the stretch would put it.
+            slope_v = np.interp(nodes, plain.soc, plain.broad_slope_v).clip(max=_RAMP_SLOPE_V)
+            by_ramp_v = _RAMP_SOC_SD * slope_v * (nodes < 0.5)
+            covariance += np.outer(by_ramp_v, by_ramp_v)
+        self._add("departure", covariance, tail=_CURVE_FREEDOM)
         gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
-        sd_v = 0.4 * gap_v + 0.001 * volt
+        sd_v = (0.8 if plain.model.file.generic else 0.4) * gap_v + 0.001 * volt
         slow_v = _SLOW_HYSTERESIS_SHARE * gap_v * (not plain.model.file.hysteresis.relaxation_s)
         for name, mean_v in (("hysteresis", -slow_v), ("slow_hysteresis", slow_v)):
             self._add(name, np.outer(sd_v, sd_v) * (0.7 + 0.3 * _alike(SHAPE_SOC, 0.3)))

@@ -21,6 +21,7 @@ TOP_FOOT_SOC = 0.97
 _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
 _HALF_A_FRAME_SOC = 0.01
+_CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
 _UNDER_THE_KNEE_V = 0.012
 TEMPERATURE_UNIT_C = 20.0
 
@@ -34,6 +35,7 @@ class Response:
     position: Floats
     """On the plain curve, where the frame was linearised."""
     on_knee: Flags
+    is_full: Flags
     near_top: Flags
     shift: Floats
     """From the frame's SOC to where on the curve its voltage most likely stood."""
@@ -48,6 +50,13 @@ def stretch_of(plain: Plain, values: Floats, wear: Floats) -> Floats:
     return np.asarray(
         np.clip(np.exp(plain.stretches * (values[NOW["stretch"]] + wear)), LEAST_STRETCH, MOST_STRETCH)
     )
+
+
+def with_possible_stretch(plain: Plain, values: Floats) -> Floats:
+    """Past its bounds the curve would stop moving, and leave the capacity free to run off."""
+    wear, values = values[NOW["wear"]], values.copy()
+    values[NOW["stretch"]] = np.log(stretch_of(plain, values, wear)) - plain.stretches * wear
+    return values
 
 
 class VoltageModel:
@@ -180,11 +189,12 @@ class VoltageModel:
             derivatives[:, NOW[name]] = column
 
         broad_slope_v = np.maximum(np.interp(position, plain.soc, plain.broad_slope_v), slope_v)
+        crossing = np.maximum(rows["unsettled"], _CROSSING_SHARE * (1 - rows["hysteresis"] ** 2))
         sd_v = np.sqrt(
             (_NOISE_V * plain.volt) ** 2
             + (_LOAD_SHARE * rows["load_v"] * np.maximum(ratio, 1)) ** 2
             + np.where(is_full, self.top_sd() * slope_v, _SOC_SD * broad_slope_v) ** 2
-            + (rows["unsettled"] * np.interp(position, plain.soc, plain.hysteresis_v)) ** 2
+            + (crossing * np.interp(position, plain.soc, abs(fast_v + slow_gap_v))) ** 2
             + (_UNDER_THE_KNEE_V * is_under) ** 2
         )
         residual_v = rows["voltage_v"] - model_v - shaped_v - slope_v * (counted - position)
@@ -193,6 +203,7 @@ class VoltageModel:
         )
         return Response(
             residual_v=residual_v,
+            is_full=is_full,
             near_top=is_full | is_under,
             shift=shift
             + lag_soc

@@ -110,7 +110,7 @@ def look_ahead(
     outlook.hysteresis, outlook.history = _mean(mixture, count, HYSTERESIS), _mean(mixture, count, HISTORY)
     outlook.ohmic, outlook.polarisation = cell.ohmic, _mean(mixture, count, POLARISATION)
     position_entries = (SOC, SOC_ERROR, HISTORY)
-    by_position = (1.0, soc_error_size(mixture[0], work), horizon.history_lag_soc)
+    by_position = (1.0, soc_error_size(mixture[0], model, work), horizon.history_lag_soc)
     position = 0.0
     for i in range(3):
         position += by_position[i] * _mean(mixture, count, position_entries[i])
@@ -168,7 +168,9 @@ def look_ahead(
 
     below = above = Z_975 * math.sqrt(max(position_var, 0.0))
     if count > 1 or cell.doubt > 0:  # a mixture's tails are its own, and may be far longer on one side
-        below, above = max(below, cell.soc - cell.soc_low), max(above, cell.soc_high - cell.soc)
+        aside = Z_975 * by_position[1]
+        below = clip(below, cell.soc - cell.soc_low, cell.soc - cell.soc_low + aside)
+        above = clip(above, cell.soc_high - cell.soc, cell.soc_high - cell.soc + aside)
     position += horizon.lag_soc
     outlook.soc[LOW], outlook.soc[LIKELY], outlook.soc[HIGH] = cell.soc_low, cell.soc, cell.soc_high
     # No cell is much emptier than empty or fuller than full, whatever the tail of a Gaussian says.

@@ -52,8 +52,6 @@ def test_prediction(loaded):
     expected = motion["decay"] * mean + motion["input"]
     expected[SOC] += mean[state.CHARGE_GAIN] * moved
     decayed = np.outer(motion["decay"], motion["decay"]) * covariance + np.diag(motion["noise"])
-    to_go = motion["hysteresis_balance"] - expected[state.HYSTERESIS]
-    decayed[state.HYSTERESIS, state.HYSTERESIS] += motion["crossing_noise"] * to_go**2
     assert component["mean"] == pytest.approx(expected, rel=1e-12)
     assert component["covariance"] == pytest.approx(counting @ decayed @ counting.T, abs=1e-14)
 

@@ -15,7 +15,8 @@ from bms_service.lab.fit.noise import unfitted_sd_v
 
 _CURVE_KNOTS = 36
 _TABLE_SOC = np.array([0, 2.5, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98, 100]) / 100
-_VOLTAGE_SHARE = 0.75  # the error along SOC allows for the rest of another make's curve
+# The error along SOC allows for the rest of another make's curve, and for more of it where that slopes.
+_VOLTAGE_SHARE, _SLOPING_SHARE = 0.75, 0.7
 _MIDDLE = (0.25, 0.85)
 
 Makes = Sequence[tuple[CellFile, float]]
@@ -89,6 +90,7 @@ def generalise(
             len(SOC), mean_of(makes, "hysteresis_v")[TEMPERATURES_C.index(ROOM_TEMPERATURE_C)]
         )
     voltage_sd_v = _VOLTAGE_SHARE * unfitted_sd_v(chemistry, _TABLE_SOC, np.interp(_TABLE_SOC, SOC, ocv_v[0]))
+    voltage_sd_v *= _SLOPING_SHARE if name in ("nmc", "nca") else 1.0
     return CellFile.model_validate(
         {
             "format_version": FORMAT_VERSION,
@@ -118,7 +120,7 @@ def generalise(
                 "capacity_sd_pct": 5.0,
                 "resistance_sd_pct": 100.0,
                 "polarisation_sd_pct": 45.0,
-                "scatter_pct": 250.0,
+                "scatter_pct": chemistry.generic_scatter_pct,
                 "stretch_sd_pct": chemistry.stretch_sd_pct,
                 "soc_pct": rounded(100 * _TABLE_SOC),
                 "voltage_sd_v": voltage_sd_v.round(4).tolist(),

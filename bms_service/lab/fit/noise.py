@@ -64,7 +64,7 @@ def calibrate(
     saw_load = any(fitted.kind != "slow cycle" for fitted in runs)
     return Noise(
         soc_sd_pct=chemistry.soc_sd_pct,
-        capacity_sd_pct=0.8,
+        capacity_sd_pct=chemistry.capacity_sd_pct,
         resistance_sd_pct=40.0 if saw_load else 80.0,
         polarisation_sd_pct=chemistry.polarisation_sd_pct if saw_load else 60.0,
         scatter_pct=round(float(np.clip(2500 * scatter, 50, 300))),

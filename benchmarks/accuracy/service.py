@@ -1,0 +1,137 @@
+"""Weeks and years of service on a generic cell, beside a counter that resets at full."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from bms_service import Pack
+from bms_service.lab.output import text_table
+from simulators.homes import Home, live
+from simulators.pack import Sensors
+
+FIELD_LOGS = {
+    "lfp-house-8s-560ah-jbd": "House battery, LFP 560 Ah",
+    "lfp-pylontech-15s-50ah-may-sign-inferred": "Pylontech rack pack, LFP 50 Ah",
+    "lfp-bus-156s-645ah": "Bus, LFP 645 Ah",
+    "lfp-bench-4s-90ah-jbd": "Unbalanced bench pack, LFP 90 Ah",
+    "nmc-bench-8s-14ah-b6": "Bench pack, NMC 14 Ah",
+    "lmo-leaf-96s-54ah": "Nissan Leaf, LMO run as `nmc`",
+}
+_READS_LOW = Sensors(current_offset_a=-0.3, dead_band_a=0.4, current_noise_c_rate=0.0003)
+HOMES = {
+    "Summer, full most days": (Home(seed=101), 40),
+    "From autumn into a winter with no full charge": (Home(seed=102, first_day=80, sensors=_READS_LOW), 90),
+    "A tenth of the capacity gone": (Home(seed=103, true_share=0.9, sun_c_rate=0.18), 40),
+    "NMC": (Home(seed=104, chemistry="nmc", true_share=0.93, sun_c_rate=0.15), 40),
+}
+_DAY_S, _YEAR_S = 86_400, 365 * 86_400
+_HEADINGS = ["RMSE", "Counter's", "Interval holds", "Its width"]
+
+
+def _counted(steps_pct: np.ndarray, is_full: np.ndarray) -> np.ndarray:
+    socs, soc = [], 50.0
+    for step, full in zip(steps_pct.tolist(), is_full.tolist(), strict=True):
+        soc = 100.0 if full else min(max(soc + step, 0.0), 100.0)
+        socs.append(soc)
+    return np.array(socs)
+
+
+def _followed(pack: Pack, samples: Iterable[tuple]) -> np.ndarray:
+    names = ("soc_pct", "soc_low_pct", "soc_high_pct", "capacity_ah", "soh_pct")
+    return np.array(
+        [[getattr(each, name) for name in names] for each in (pack.step(*row) for row in samples)]
+    )
+
+
+def _figures(ours: np.ndarray, counter: np.ndarray, truth: np.ndarray, slack: float) -> list[str]:
+    soc, low, high = ours.T[:3]
+    holds = (low - slack <= truth) & (truth <= high + slack)
+    errors = [f"{np.sqrt(np.mean((each - truth) ** 2)):.1f}" for each in (soc, counter)]
+    return [*errors, f"{100 * holds.mean():.0f} %", f"{np.mean(high - low):.1f}"]
+
+
+def _real_pack(path: Path, as_a_shunt: bool) -> list[str]:
+    log, facts = (
+        np.genfromtxt(path, delimiter=",", names=True),
+        json.loads(path.with_suffix(".json").read_text()),
+    )
+    rated_ah, time_s, current_a = (
+        facts.get("rated_ah", facts["capacity_ah"]),
+        log["test_time_second"],
+        log["current_ampere"],
+    )
+    cells = [name for name in log.dtype.names if name.startswith("cell_") and not as_a_shunt]
+    has_probe = "surface_temperature_celsius" in log.dtype.names
+    samples = (
+        (
+            row[0],
+            row[1],
+            row[cells].tolist() if cells else None,
+            row["surface_temperature_celsius"] if has_probe else None,
+            row[2],
+        )
+        for row in log
+    )
+    ours = _followed(Pack(facts["chemistry"], series=facts["series"], capacity_ah=rated_ah), samples)
+    truth, steps_s = 100 * log["reference_soc"], np.diff(time_s, prepend=time_s[0])
+    counter = _counted(np.where(steps_s < 150, steps_s, 0) * current_a / 36 / rated_ah, truth > 99.9)
+    scored = np.isfinite(truth) & (time_s - time_s[0] > min(2 * _DAY_S, 0.1 * np.ptp(time_s)))
+    return [f"{np.ptp(time_s) / _DAY_S:.2g}", *_figures(ours[scored], counter[scored], truth[scored], 2.0)]
+
+
+def real_packs(datasets: Path) -> str:
+    rows = []
+    for name, label in FIELD_LOGS.items():
+        rows.append([label, *_real_pack(datasets / f"field/{name}.csv", False)])
+        if "house" in name:
+            rows.append(["The same, as a shunt sees it", *_real_pack(datasets / f"field/{name}.csv", True)])
+    return text_table(["Pack", "Days", *_HEADINGS], rows)
+
+
+def _lived(home: Home, days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Our estimates; the counter's; and time, true SOC, usable capacity and health."""
+    facts = []
+
+    def samples() -> Iterable[tuple]:
+        for moment in live(home, days):
+            each = moment.reading
+            health_pct = 100 * moment.least_ah / home.capacity_ah
+            facts.append(
+                (
+                    each.time_s,
+                    each.truth.soc_pct,
+                    moment.usable_ah,
+                    health_pct,
+                    each.current_a,
+                    moment.is_full,
+                )
+            )
+            yield each.time_s, each.current_a, each.cell_voltages_v, each.temperatures_c
+
+    ours = _followed(Pack(home.chemistry, series=home.series, capacity_ah=home.capacity_ah), samples())
+    truth = np.array(facts)
+    return ours, _counted(truth[:, 4] * home.step_s / 36 / home.capacity_ah, truth[:, 5] > 0), truth
+
+
+def homes() -> str:
+    rows = []
+    for label, (home, days) in HOMES.items():
+        ours, counter, truth = _lived(home, days)
+        late = truth[:, 0] > 10 * _DAY_S
+        capacity = f"{100 * (ours[-1, 3] / truth[-1, 2] - 1):+.1f} %"
+        rows.append([label, str(days), *_figures(ours[late], counter[late], truth[late, 1], 0.25), capacity])
+    return text_table(["Home", "Days", *_HEADINGS, "Capacity's error"], rows)
+
+
+def three_years() -> str:
+    ours, counter, truth = _lived(Home(seed=105, loss_a_year=0.05, step_s=300), 3 * 365)
+    rows = []
+    for year in range(3):
+        within = (truth[:, 0] > max(year * _YEAR_S, 10 * _DAY_S)) & (truth[:, 0] <= (year + 1) * _YEAR_S)
+        health, true_health = ours[within, 4], truth[within, 3]
+        figures = _figures(ours[within], counter[within], truth[within, 1], 0.25)
+        ends = f"{health[-1]:.1f} ({true_health[-1]:.1f})"
+        rows.append([str(year + 1), *figures, ends, f"{abs(health - true_health).max():.1f}"])
+    return text_table(["Year", *_HEADINGS, "Health at its end (true)", "Health's worst error"], rows)

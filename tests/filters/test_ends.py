@@ -1,0 +1,32 @@
+"""Full and empty, whatever was believed."""
+
+import numpy as np
+import pytest
+
+from bms_service.cells.files import load_cell
+from bms_service.cells.model import CellModel
+from bms_service.filters.gaussian_sum import GaussianSumFilter
+
+MODELS = CellModel(load_cell("lfp"), 100).at(25)
+
+
+def soc_after(told, seconds, current_a, voltage_v):
+    belief = GaussianSumFilter(MODELS, 1, told, 0.005)
+    belief.step(MODELS, 0.0, 0.0, np.array([np.interp(told, [0.1, 0.3, 0.9], [3.2, 3.28, 3.335])]))
+    for _ in range(seconds // 5):
+        belief.step(MODELS, 5.0, current_a, np.array([voltage_v]))
+    return belief.cells["soc"][0]
+
+
+@pytest.mark.parametrize(("current_a", "voltage_v"), [(1.0, 3.42), (2.0, 3.45), (5.0, 3.55), (0.0, 3.38)])
+def test_any_usual_absorption_or_float_reads_full(current_a, voltage_v):
+    assert soc_after(0.85, 300, current_a, voltage_v) > 0.98
+
+
+def test_a_fast_charge_is_not_a_finished_one():
+    assert soc_after(0.7, 120, 50.0, 3.45) < 0.9
+
+
+def test_the_floor_reads_empty_under_a_light_load_only():
+    assert soc_after(0.2, 90, -10.0, 2.55) < 0.02
+    assert soc_after(0.3, 60, -300.0, 2.7) > 0.1

@@ -1,0 +1,199 @@
+"""The learner as an owner meets it: a pack that is told its chemistry and size, and left to run."""
+
+import copy
+import itertools
+from concurrent.futures import Future
+from dataclasses import replace
+
+import numpy as np
+import orjson
+import pytest
+
+from bms_service import InputError
+from bms_service.learning import frames, learner, study
+from simulators.ailments import Ailment
+from simulators.homes import Home
+from tests.support.homes import column, errors_pct, moments, pack_for, play
+
+HOME = Home(seed=11, true_share=0.92, sun_c_rate=0.2)
+DAY = 86_400 // HOME.step_s
+pytestmark = pytest.mark.xdist_group("homes")
+
+
+@pytest.fixture(scope="module")
+def lived():
+    return moments(HOME, 12)
+
+
+@pytest.fixture(scope="module")
+def estimates(lived):
+    return play(pack_for(HOME), lived)
+
+
+@pytest.fixture(scope="module")
+def halfway(lived):
+    pack = pack_for(HOME)
+    play(pack, lived[: 3 * DAY])
+    return pack
+
+
+def as_stored(pack):
+    return orjson.loads(orjson.dumps(pack.snapshot(), option=orjson.OPT_SERIALIZE_NUMPY))
+
+
+def test_it_learns_the_sensor_and_the_capacity_and_says_how_well(estimates, lived):
+    first, last = estimates[DAY // 2], estimates[-1]
+    assert (first.learning_pct, first.learning_needs, first.resistance_soh_pct) == (0, "use", None)
+    assert last.learning_pct > 50
+    assert last.current_offset_a == pytest.approx(HOME.sensors.current_offset_a, abs=0.05)
+    for estimate, moment in ((first, lived[DAY // 2]), (last, lived[-1])):
+        assert estimate.soh_low_pct < 100 * moment.least_ah / HOME.capacity_ah < estimate.soh_high_pct
+    assert last.capacity_low_ah < lived[-1].usable_ah < last.capacity_high_ah
+    assert last.soh_high_pct - last.soh_low_pct < 0.6 * (first.soh_high_pct - first.soh_low_pct)
+
+
+def test_its_soc_is_close_and_honest_and_its_health_is_steady(estimates, lived):
+    late = slice(6 * DAY, None)
+    truth = np.array([moment.reading.truth.soc_pct for moment in lived])
+    holds = (column(estimates, "soc_low_pct") - 0.25 < truth) & (
+        truth < column(estimates, "soc_high_pct") + 0.25
+    )
+    assert np.sqrt(np.mean(errors_pct(estimates, lived)[late] ** 2)) < 2.5
+    assert holds[late].mean() > 0.9
+    assert np.ptp(column(estimates, "soh_pct")[late]) < 4
+    assert column(estimates, "resistance_soh_pct")[late].min() > 95
+    assert not [each for estimate in estimates for each in estimate.findings if each["severity"] != "info"]
+
+
+def test_a_finished_charge_reads_full(estimates, lived):
+    at_full = [estimate.soc_pct for estimate, moment in zip(estimates, lived, strict=True) if moment.is_full]
+    assert len(at_full) > 5
+    assert np.median(at_full) > 99
+
+
+def test_a_new_model_is_eased_in(estimates, lived):
+    is_new = np.diff(column(estimates, "current_offset_a"))[DAY:] != 0
+    assert is_new.sum() > 30
+    assert abs(np.diff(errors_pct(estimates, lived))[DAY:][is_new]).max() < 0.5
+
+
+def test_it_can_be_turned_off(lived):
+    pack = pack_for(HOME, learn=False)
+    last = play(pack, lived[: 2 * DAY])[-1]
+    assert (last.learning_pct, last.learning_needs, pack.snapshot()["learner"]) == (None, None, None)
+
+
+def test_a_thread_gives_the_same_results_and_is_never_waited_for(estimates, lived):
+    def at_once(job):
+        future = Future()
+        future.set_result(job())
+        return future
+
+    prompt, stuck = pack_for(HOME), pack_for(HOME)
+    prompt.learner.submit, stuck.learner.submit = at_once, lambda job: Future()
+    assert play(prompt, lived[: 2 * DAY])[-1].scalars() == estimates[2 * DAY - 1].scalars()
+    assert play(stuck, lived[: 2 * DAY])[-1].learning_pct == 0
+
+
+def test_a_restored_or_copied_pack_goes_on_as_the_first_does(halfway, estimates, lived):
+    restored, later = pack_for(HOME), slice(3 * DAY, 4 * DAY)
+    assert restored.restore(as_stored(halfway), HOME.step_s) == []
+    # A restart is a short gap, so the studies after it part ways a little, well inside their intervals.
+    for pack, slack in ((restored, 1), (copy.deepcopy(halfway), 0)):
+        ours = play(pack, lived[later])
+        for name, points in (("soc_pct", 0.5), ("soh_pct", 3), ("resistance_soh_pct", 1)):
+            assert column(ours, name) == pytest.approx(column(estimates[later], name), abs=slack * points)
+
+
+def test_the_model_outlives_the_loss_of_its_frames(halfway, lived):
+    saved, pack = as_stored(halfway), pack_for(HOME)
+    saved["learner"]["frames"] = None
+    pack.restore(saved, HOME.step_s)
+    last = play(pack, lived[3 * DAY : 5 * DAY])[-1]
+    assert last.soc_low_pct - 0.25 < lived[5 * DAY - 1].reading.truth.soc_pct < last.soc_high_pct + 0.25
+    assert pack.learner.dropped == 0
+
+
+@pytest.mark.parametrize(
+    ("part", "key", "value"),
+    [
+        ("lesson", "soc", [0, 1]),
+        ("lesson", "offset_c", None),
+        ("frames", "hours", [1]),
+        ("now", "count", "x"),
+    ],
+)
+def test_a_damaged_learner_is_refused(halfway, part, key, value):
+    saved = as_stored(halfway)
+    saved["learner"][part][key] = value
+    with pytest.raises(InputError, match="damaged"):
+        pack_for(HOME).restore(saved, 0)
+
+
+def test_turning_it_off_keeps_the_soc(halfway, estimates):
+    pack = pack_for(HOME, learn=False)
+    assert "learning is now off" in pack.restore(as_stored(halfway), 0)[0]
+    assert pack.step(0, 0.0).soc_pct == pytest.approx(estimates[3 * DAY - 1].soc_pct, abs=1)
+
+
+def _fails(smoother, rows, counted, turn):
+    raise np.linalg.LinAlgError("Matrix is not positive definite")
+
+
+def _misleads(smoother, rows, counted, turn):
+    return smoother.solve(replace(counted, soc=counted.soc - 0.3), 0), 0.0
+
+
+@pytest.mark.parametrize(("search", "words"), [(_fails, "failed"), (_misleads, "worse")])
+def test_a_bad_solve_is_dropped_and_counted(halfway, lived, monkeypatch, search, words):
+    pack, reasons = copy.deepcopy(halfway), []
+    pack.learner.note_drop, lesson = reasons.append, pack.learner.lesson
+    monkeypatch.setattr(study, "search", search)
+    play(pack, lived[3 * DAY : 4 * DAY])
+    assert pack.learner.lesson is lesson
+    assert pack.learner.dropped == len(reasons) >= 3
+    assert all(words in reason for reason in reasons)
+
+
+def test_its_memory_is_bounded_and_keeps_what_is_rare(lived, monkeypatch):
+    for module in (frames, learner):
+        monkeypatch.setattr(module, "MOST_FRAMES", 250)
+    monkeypatch.setattr(frames, "_ALWAYS_KEPT", 50)
+    monkeypatch.setattr(frames, "_DROPPED_AT_ONCE", 10)
+    pack = pack_for(HOME)
+    last = play(pack, lived)[-1]
+    rows = pack.learner.frames.rows
+    assert len(rows) <= 250
+    assert 100 * rows["soc"].min() < min(moment.reading.truth.soc_pct for moment in lived) + 8
+    assert last.current_offset_a == pytest.approx(HOME.sensors.current_offset_a, abs=0.05)
+
+
+def test_gaps_come_to_be_taken_for_rest_but_a_charge_in_one_is_followed():
+    home = Home(chemistry="nmc", seed=12, series=1, sun_c_rate=0.2)
+    lived, pack, parked_s = moments(home, 8), pack_for(home), 0.0
+    soc = np.array([moment.reading.truth.soc_pct for moment in lived])
+    low = 7 * DAY + soc[7 * DAY : 7 * DAY + DAY // 2].argmin()
+    for index, moment in enumerate(lived[:low]):
+        reading = moment.reading
+        if index % (DAY // 3) == 0:  # switched off for eight hours, in which nothing happens
+            parked_s += 8 * 3600
+            pack.step(reading.time_s - 1 + parked_s - home.step_s + 1, reading.current_a)
+        before = pack.step(reading.time_s + parked_s, reading.current_a, reading.cell_voltages_v)
+    assert pack.learner.knowledge.used_share < 0.1
+    after = pack.step(reading.time_s + parked_s + 8 * 3600, reading.current_a, reading.cell_voltages_v)
+    assert after.soc_high_pct - after.soc_low_pct < before.soc_high_pct - before.soc_low_pct + 1
+    assert before.soc_pct < 80
+    assert pack.step(reading.time_s + parked_s + 16 * 3600, 0.0, [4.18]).soc_pct > 95
+
+
+def test_each_ailing_cell_is_named_and_no_other():
+    ailments = (Ailment("low_capacity", 2), Ailment("high_resistance", 4), Ailment("self_discharge", 7))
+    home = Home(series=8, seed=13, sun_c_rate=0.17, step_s=300, ailments=ailments, balancing=False)
+    pack = pack_for(home)
+    estimates = play(pack, moments(home, 30))
+    named = [{(f["kind"], f["cell"]) for f in each.findings if f["cell"]} for each in estimates]
+    assert named[-1] == set().union(*named) == {(each.kind, each.cell) for each in ailments}
+    assert all(earlier <= later for earlier, later in itertools.pairwise(named))
+    restored = pack_for(home)
+    restored.restore(as_stored(pack), 60)
+    assert restored.step(0, 0.0).findings == estimates[-1].findings

@@ -103,8 +103,7 @@ class Run:
 
 
 def documented_plugin():
-    page = (Path(__file__).parents[2] / "docs/drivers.md").read_text()
-    return re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    return (Path(__file__).parents[2] / "examples/acme_shunt.py").read_text()
 
 
 def play(folder, cases):

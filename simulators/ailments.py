@@ -18,7 +18,7 @@ _LASTING = {
     "imbalance": -0.08,  # SOC
     "current_offset": 0.01,  # C-rate
 }
-_SUDDEN = ("cell_voltage", "temperature", "sense_lead", "stuck_reading", "unexplained_voltage")
+_SUDDEN = ("cell_voltage", "temperature", "sense_lead", "stuck_reading", "unexplained_voltage", "board_alarm")
 KINDS = (*_LASTING, *_SUDDEN)
 
 _COLLAPSED_V, _HOT_C, _SHIFTED_V = 0.9, 70.0, 0.3
@@ -87,6 +87,8 @@ class Ailments:
         match ailment.kind:
             case "temperature":
                 return dataclasses.replace(reading, temperatures_c=[*reading.temperatures_c[:-1], _HOT_C])
+            case "board_alarm":
+                return dataclasses.replace(reading, board_alarm=True)
             case "cell_voltage":
                 voltages_v[index] = _COLLAPSED_V
             case "sense_lead":

@@ -28,6 +28,8 @@ class Reading:
     """A board's own plain count of the measured current."""
     truth: Truth | None
     """None for a recorded log with no reference."""
+    board_alarm: bool = False
+    """The board says that it is too cold, whatever its probes read."""
 
 
 class BoardCounter:

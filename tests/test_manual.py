@@ -40,7 +40,9 @@ def test_the_readme_leads_to_every_page():
 
 def test_the_pages_that_the_code_names_exist():
     folders = ("benchmarks", "bms_service", "deploy", "drivers", "examples", "simulators")
-    files = [f for folder in folders for f in (ROOT / folder).rglob("*") if f.suffix in (".py", ".sh", ".toml")]
+    files = [
+        f for folder in folders for f in (ROOT / folder).rglob("*") if f.suffix in (".py", ".sh", ".toml")
+    ]
     named = {name for f in files for name in re.findall(r"docs/[\w/-]+\.md", f.read_text(encoding="utf-8"))}
     assert named
     assert [name for name in named if not (ROOT / name).exists()] == []

@@ -31,6 +31,7 @@ class DbcDevice(CanDevice):
     driver = "can-dbc"
     faults = (*CanDevice.faults, "checksum")
     variants = ("orion", "multiplexed")
+    variants_without_alarms = variants
 
     def __init__(self, options: DeviceOptions, interface: str | None = None) -> None:
         super().__init__(options, interface)

@@ -44,11 +44,13 @@ class InverterDevice(CanDevice):
         ]
         cells_v = [cell_v for cell_v in reading.cell_voltages_v if cell_v is not None]
         if variant != "victron":
-            frames += [Frame(0x359, b"\0\0\0\0\1PN"), Frame(0x35C, b"\xc0\0")]
+            too_cold = b"\x10" if reading.board_alarm else b"\0"
+            frames += [Frame(0x359, too_cold + b"\0\0\0\1PN"), Frame(0x35C, b"\xc0\0")]
         elif cells_v and reading.temperatures_c:
             kelvins = [(pick(reading.temperatures_c) + 273.15, 1.0) for pick in (min, max)]
+            clear = b"\xaa\xaa\xaa\x02"
             frames += [
-                Frame(0x35A, b"\xaa\xaa\xaa\x02" * 2),
+                Frame(0x35A, (b"\xaa\xa9\xaa\x02" if reading.board_alarm else clear) + clear),
                 _words(0x373, (min(cells_v), 0.001), (max(cells_v), 0.001), *kelvins),
             ]
         self.send(frames)

@@ -41,6 +41,8 @@ class Device(ABC):
     variants: ClassVar[tuple[str, ...]] = ()
     """The dialects that it speaks, the default first."""
     max_packs: ClassVar[int] = 1
+    variants_without_alarms: ClassVar[tuple[str, ...]] = ()
+    """These have no way to send a reading's `board_alarm`."""
 
     def __init__(self, options: DeviceOptions) -> None:
         self.options = options

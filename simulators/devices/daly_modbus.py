@@ -10,6 +10,7 @@ _LONE_UNIT = 0xD2
 class DalyModbusDevice(ModbusDevice):
     driver = "daly-modbus"
     variants = ("numbered", "lone")
+    variants_without_alarms = ("numbered",)
     first_address = 0x81
     max_series = 32
 

@@ -6,6 +6,7 @@ from simulators.devices.serial_device import PolledDevice, cell_millivolts, step
 from simulators.reading import Reading
 
 _DEAD_BAND_A = 0.5
+_TOO_COLD_TO_CHARGE = 0x20
 
 
 def _words(*values: int) -> bytes:
@@ -47,7 +48,7 @@ class JbdDevice(PolledDevice):
             steps(capacity_ah * reading.board_soc_pct / 100, unit, 0, 0xFFFF),
             steps(capacity_ah, unit, 0, 0xFFFF),
         )
-        cycles_date_and_flags = _words(7, 0x2C7C, 0, 0, 0)
+        cycles_date_and_flags = _words(7, 0x2C7C, 0, 0, _TOO_COLD_TO_CHARGE * reading.board_alarm)
         firmware, switches = 0x20, 0x83 if is_large else 0x03
         soc = steps(reading.board_soc_pct, 1, 0, 100)
         counts = bytes([firmware, soc, switches, len(reading.cell_voltages_v), len(probes)])

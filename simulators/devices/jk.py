@@ -8,6 +8,7 @@ from simulators.reading import Reading
 PASSWORD = b"s3cr3t-pin"
 
 _UNPLUGGED_PROBE = 300
+_TOO_COLD = 0x200
 
 
 def _field(field: int, size: int, value: int = 0) -> bytes:
@@ -58,7 +59,7 @@ class JkDevice(PolledDevice):
                 _field(0x87, 2, 7),
                 _field(0x89, 4),
                 _field(0x8A, 2, len(reading.cell_voltages_v)),
-                _field(0x8B, 2),
+                _field(0x8B, 2, _TOO_COLD * reading.board_alarm),
                 _field(0x8C, 2, 0b011),
             ]
         )

@@ -39,6 +39,7 @@ class LineDevice(SerialDevice):
             "time": round(reading.time_s, 3),
             "current_a": round(reading.current_a, 3),
             "board_soc_pct": round(reading.board_soc_pct, 1),
+            "board_alarms": int(reading.board_alarm),
         }
         cells_v = [_rounded(cell_v, 3) for cell_v in reading.cell_voltages_v]
         probes_c = [round(t, 1) for t in reading.temperatures_c]

@@ -18,6 +18,7 @@ class MqttDevice(Device):
 
     faults = ("noise", "silence", "late")
     variants = tuple(DIALECTS)
+    variants_without_alarms = variants[1:]
 
     def __init__(self, options: DeviceOptions) -> None:
         super().__init__(options)

@@ -21,6 +21,7 @@ def own_sample(reading: Reading) -> bytes:
             "cell_voltages_v": [None if v is None else round(v, 6) for v in reading.cell_voltages_v],
             "temperatures_c": [round(temperature_c, 3) for temperature_c in reading.temperatures_c],
             "board_soc_pct": round(reading.board_soc_pct, 2),
+            **({"board_alarms": ["too cold"]} if reading.board_alarm else {}),
         }
     )
 

@@ -3,6 +3,7 @@
 from simulators.devices.serial_device import SerialDevice, steps
 from simulators.reading import Reading
 
+TOO_COLD = 0x20
 _HISTORY = {f"H{number}": 0 for number in (*range(1, 13), 17, 18)}
 _HEX_REPORT = bytes([0x8D, 0xED, 0x00, 0x14, 0x05])
 _HEX_MESSAGE = f":A{_HEX_REPORT.hex()}{(0x55 - 0xA - sum(_HEX_REPORT)) % 256:02x}\n".upper().encode()
@@ -29,8 +30,8 @@ class VeDirectDevice(SerialDevice):
                 "CE": round(self.options.capacity_ah * (soc_permille - 1000)),
                 "SOC": soc_permille,
                 "TTG": -1,
-                "Alarm": "OFF",
-                "AR": 0,
+                "Alarm": "ON" if reading.board_alarm else "OFF",
+                "AR": TOO_COLD * reading.board_alarm,
                 "BMV": "SmartShunt 500A/50mV",
                 "FW": "0405",
                 "MON": 0,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from simulators.devices.bluetooth_device import BluetoothDevice
 from simulators.devices.serial_device import steps
+from simulators.devices.vedirect import TOO_COLD
 from simulators.reading import Reading
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class VictronBleDevice(BluetoothDevice):
     def take(self, reading: Reading, peripheral: "Peripheral") -> None:
         self._counter = (self._counter + 1) % 0x10000
         peripheral.manufacturer_data[0x02E1] = advertisement(
-            record(reading, self.options.capacity_ah), self._counter
+            record(reading, self.options.capacity_ah, TOO_COLD * reading.board_alarm), self._counter
         )
 
 

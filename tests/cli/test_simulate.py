@@ -54,6 +54,7 @@ def test_a_second_run_replaces_its_own_files_and_starts_with_no_saved_state(simu
         ("--driver modbus", "choose from mqtt, line"),
         ("--variant venus", "jbd has no 'venus'"),
         ("--driver mqtt --fault echo", "choose from noise"),
+        ("--driver mqtt --variant venus --ailment board_alarm", "sends no board_alarm"),
         ("--speed 0", "--speed"),
         ("--speed 2000", "1500 at most"),
         ("--speed nan", "--speed"),

@@ -20,7 +20,15 @@ from drivers.sources.mqtt.settings import MqttSettings
 from simulators.devices.vedirect import block
 from tests.support.asynchronous import in_event_loop
 from tests.support.hosts import driving, until
-from tests.support.serial_devices import board_source, make_device, reading, scripted
+from tests.support.serial_devices import (
+    BUS_DRIVERS,
+    SERIAL_DRIVERS,
+    board_source,
+    make_device,
+    playing,
+    reading,
+    scripted,
+)
 
 SLCAN = {"interface": "slcan", "options": {"sleep_after_open": 0}, "clock_speed": 50}
 
@@ -33,6 +41,28 @@ async def last_word(source, talk=lambda: None):
     async with driving(source) as host:
         await until(lambda: talk() or len(host.samples) > 1)
     return word(host.samples[-1])
+
+
+@pytest.mark.parametrize(
+    ("driver", "variant"),
+    [
+        *((driver, None) for driver in sorted({*SERIAL_DRIVERS, *BUS_DRIVERS} - {"daly-modbus"})),
+        ("daly-modbus", "lone"),
+        ("line", "csv"),
+        ("can-inverter", "pylontech"),
+        ("can-inverter", "victron"),
+    ],
+)
+@in_event_loop
+async def test_a_simulated_alarm_comes_and_goes(driver, variant):
+    values = {"board_alarm": True}
+    async with (
+        playing(driver, values=values, variant=variant) as (_, source),
+        driving(source | {"clock_speed": 50}) as host,
+    ):
+        await until(lambda: host.samples and host.samples[-1].board_alarms)
+        values.clear()
+        await until(lambda: not host.samples[-1].board_alarms)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,10 @@ _DRIVERS = (
     "can-dbc, can-inverter, can-daly, ble or victron-ble."
 )
 _FAULTS = "noise, split, joined, checksum, echo, sleep, silence, unplug, late, or all; repeat for several."
-_AILMENTS = "What is wrong with the battery, such as low_capacity:2 or sense_lead:1; repeat for several."
+_AILMENTS = (
+    "cell_voltage, temperature, sense_lead, stuck_reading, unexplained_voltage, board_alarm, low_capacity, "
+    "high_resistance, self_discharge, imbalance or current_offset; repeat for several."
+)
 
 
 @with_log_flags

@@ -61,6 +61,10 @@ def _device_class(request: Request) -> type[Device]:
         raise InputError(f"--variant: {request.driver} has no {request.variant!r}; {remedy}")
     if request.packs > kind.max_packs:
         raise InputError(f"--packs: a port of {request.driver} takes {kind.max_packs} at most; lower it")
+    variant = request.variant or next(iter(kind.variants), "")
+    is_alarmed = any(text.replace("-", "_").startswith("board_alarm") for text in request.ailment or ())
+    if is_alarmed and variant in kind.variants_without_alarms:
+        raise InputError(f"--ailment: {request.driver} sends no board_alarm as {variant}; try --driver jbd")
     return kind
 
 

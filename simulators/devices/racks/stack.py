@@ -55,7 +55,7 @@ class RackPack:
     @property
     def is_frozen(self) -> bool:
         """The board then flags that it is too cold to charge, and that its charge switch is open."""
-        return min(self.reading.temperatures_c, default=25.0) < 0
+        return self.reading.board_alarm or min(self.reading.temperatures_c, default=25.0) < 0
 
     @property
     def direction(self) -> int:

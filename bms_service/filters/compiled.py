@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from bms_service.filters.linking import Kernel
+
 Record = Any
 """One element of a structured array, whose fields a kernel reads as attributes."""
 Records = Any
@@ -66,26 +68,25 @@ def cache_folder() -> Path | None:
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
-    folder = cache_folder()
-    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        decorate = numba.njit(
-            cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options
-        )
-        return cast(_Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = users_own
+    compiled = Kernel(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)
+    if folder := cache_folder():
+        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_own
+    return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing, and so needs no reference counts."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    return _compile(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a small kernel into its callers."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True, forceinline=True)
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def allocating_kernel(function: _Function) -> _Function:
-    return _compile(function, no_cfunc_wrapper=True)
+    return _compile(function)

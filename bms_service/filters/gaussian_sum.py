@@ -21,6 +21,7 @@ from bms_service.filters.pieces import (
 from bms_service.filters.reduction import normalise, reduce
 from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC_ERROR
 from bms_service.filters.summary import summarise
+from bms_service.filters.vectors import overwrite
 
 _TIDY_EVERY = 32  # steps between searches for components that have grown alike
 _LEAST_BEND_V = 1e-4
@@ -79,7 +80,8 @@ def correct(
             merge_to_two(slices, parts, view, white_var)
             parts = 2
             if min(slices[0].weight, slices[1].weight) > _LEAST_CHILD_SHARE:
-                mixture[count], work.misfit[count] = component, work.misfit[index]
+                overwrite(mixture[count], component)
+                work.misfit[count] = work.misfit[index]
                 mixture[count].weight *= slices[1].weight
                 component.weight *= slices[0].weight
                 condition(mixture[count], work, view, slices[1], white_var)
@@ -133,7 +135,7 @@ def _settle_doubt(
     else:
         count = priors.split_by_equipment(pool, reduce(pool, count, MAX_COMPONENTS // 2, work), work)
     for slot in range(count):
-        mixture[slot] = pool[slot]
+        overwrite(mixture[slot], pool[slot])
     cell.count, cell.doubt = count, 0.0
     cell.corrections += 1
 

@@ -7,6 +7,7 @@ from bms_service.filters.circuit import between, clip, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel, unsigned
 from bms_service.filters.normal import ROOT_TWO_PI, mills_ratio
 from bms_service.filters.observation import View, knot_voltage_v
+from bms_service.filters.vectors import overwrite
 
 _REACH_SD = 4.0  # the outermost piece within reach runs on for ever, so nothing is cut off
 _BULK_SD = math.sqrt(3)  # the outer points of the three-point Gauss-Hermite rule
@@ -141,7 +142,7 @@ def slice_posterior(
     for index in range(count):
         if slices[index].weight >= _NEGLIGIBLE * total:
             slices[index].weight /= total
-            slices[kept] = slices[index]
+            overwrite(slices[kept], slices[index])
             kept += 1
     return kept, Likelihood(total / math.sqrt(view.position_var * noise_var), least_exponent)
 
@@ -177,7 +178,7 @@ def merge_to_two(slices: Records, count: int, view: View, white_var: float) -> N
     while count > 2:
         cheapest, least_cost = 0, math.inf
         for index in range(count - 1):
-            slices[len(slices) - 1] = slices[index]
+            overwrite(slices[len(slices) - 1], slices[index])
             absorb(trial, slices[index + 1])
             cost = (
                 _weighted_log_determinant(trial, view, white_var)
@@ -189,4 +190,4 @@ def merge_to_two(slices: Records, count: int, view: View, white_var: float) -> N
         absorb(slices[cheapest], slices[cheapest + 1])
         count -= 1
         for index in range(cheapest + 1, count):
-            slices[index] = slices[index + 1]
+            overwrite(slices[index], slices[index + 1])

@@ -19,6 +19,7 @@ from bms_service.filters.state import (
     SOC_ERROR,
     STATES,
 )
+from bms_service.filters.vectors import overwrite
 
 _TEETH = 13  # a comb of narrow components stands for "anywhere from empty to full"
 _TOOTH_SD = 0.6 / (_TEETH - 1)
@@ -89,7 +90,7 @@ def add_rival(mixture: Records, count: int, share: float, work: Record) -> int:
     """Append the whole mixture as one component, with this share of the weight."""
     if count == MAX_COMPONENTS:
         count = reduce(mixture, count, MAX_COMPONENTS - 1, work)
-    mixture[count] = mixture[0]
+    overwrite(mixture[count], mixture[0])
     for index in range(1, count):
         merge(mixture[count], mixture[index])
     for index in range(count):
@@ -117,14 +118,14 @@ def seed(pool: Records, components: Records, cell: Record, model: Record, work: 
     The comb keeps what was learnt of capacity, resistance and the sensor.
     """
     count = 0
-    pool[len(pool) - 1] = components[0]
+    overwrite(pool[len(pool) - 1], components[0])
     tooth = pool[len(pool) - 1]
     for index in range(1, cell.count):
         merge(tooth, components[index])
     for index in range(cell.count if cell.doubt < 1 else 0):
         components[index].weight *= 1 - cell.doubt
         if cell.corrections:
-            pool[count] = components[index]
+            overwrite(pool[count], components[index])
             count += 1
         else:
             count = _add_recent_uses(pool, count, components[index], model, work)
@@ -156,7 +157,7 @@ def _add_recent_uses(pool: Records, count: int, component: Record, model: Record
     shares = (likely_share * rested_share, likely_share * (1 - rested_share), 1 - likely_share)
     for past in range(3):
         if shares[past] > 0:
-            pool[count] = component
+            overwrite(pool[count], component)
             added = pool[count]
             added.weight *= shares[past]
             forget_recent_use(added, work)
@@ -176,7 +177,7 @@ def split_by_equipment(mixture: Records, count: int, work: Record) -> int:
     """Most sensors are good, but a few are far off. No one Gaussian says so."""
     tuning = work.tuning
     for index in range(count):
-        mixture[count + index] = mixture[index]
+        overwrite(mixture[count + index], mixture[index])
         poor, good = mixture[index], mixture[count + index]
         good.weight *= tuning.good_sensor_share
         poor.weight *= 1 - tuning.good_sensor_share

@@ -4,6 +4,7 @@ import math
 
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.state import JUDGED_STATES, STATES
+from bms_service.filters.vectors import overwrite
 
 
 @kernel
@@ -69,7 +70,7 @@ def normalise(
         weight = components[i].weight
         if weight > least_weight * heaviest:
             if kept != i:
-                components[kept] = components[i]
+                overwrite(components[kept], components[i])
             total += weight
             kept += 1
     for i in range(kept):
@@ -94,7 +95,7 @@ def reduce(components: Records, count: int, most: int, work: Record) -> int:
             break
         merge(components[keep], components[drop])
         count -= 1
-        components[drop] = components[count]
+        overwrite(components[drop], components[count])
         work.log_determinant[drop] = work.log_determinant[count]
         for i in range(count):
             work.cost[i, drop] = work.cost[drop, i] = work.cost[i, count]

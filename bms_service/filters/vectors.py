@@ -49,3 +49,18 @@ def _assign_sum(typing_context: Any, target: Any, products: Any) -> Any:
 
 
 assign_sum: Any = intrinsic(_assign_sum)
+
+
+def _overwrite(typing_context: Any, target: Any, source: Any) -> Any:
+    """`overwrite(a[i], b)` is `a[i] = b` for records, which numba spells out for LLVM byte by byte."""
+    if not isinstance(target, types.Record) or source != target:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cgutils.raw_memmove(builder, *arguments, context.get_constant(types.intp, target.size), 1)
+        return context.get_dummy_value()
+
+    return types.void(target, source), generate
+
+
+overwrite: Any = intrinsic(_overwrite)

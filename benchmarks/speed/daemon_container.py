@@ -1,6 +1,7 @@
 """A storage container: 25 packs of 400 cells at 1 Hz, then as fast as one core goes, then twice that."""
 
 import os
+import statistics
 import time
 from pathlib import Path
 
@@ -23,19 +24,41 @@ from tests.support.processes import wait_until
 
 NAMES = [f"rack{number}" for number in range(25)]
 SERIES = 400
+_FIRST_STUDY_S, _REST_STEP_S = 18 * 3600, 300
+
+
+def _rest_before(payload: bytes) -> list[bytes]:
+    """So long that every pack's first study falls due in the timed run."""
+    first = orjson.loads(payload)
+    return [
+        orjson.dumps(first | {"time": first["time"] - ago_s, "current_a": 0.0})
+        for ago_s in range(_FIRST_STUDY_S - LEARNING_SAMPLES, 0, -_REST_STEP_S)
+    ]
+
+
+def _studies(daemon: Daemon) -> float:
+    return daemon.metric("bms_stage_duration_seconds_count", stage="learn")
 
 
 def _steady(daemon: Daemon, client: Client, messages: list[bytes]) -> list[Row]:
-    misses_before, before_s = daemon.metric("bms_deadline_misses_total"), processor_s(daemon)
+    misses_before, studies_before = daemon.metric("bms_deadline_misses_total"), _studies(daemon)
+    before_s, rounds_s = processor_s(daemon), []
     with fetched(daemon, "/metrics", 15):
         for payload in paced(messages, 1.0):
+            sent_s = time.monotonic()
             exchange(client, NAMES, payload)
+            rounds_s.append(time.monotonic() - sent_s)
     share = (processor_s(daemon) - before_s) / len(messages)
     misses = daemon.metric("bms_deadline_misses_total") - misses_before
-    what = "25 packs of 400 cells at 1 Hz, forecasts on, scraped"
+    studies = _studies(daemon) - studies_before
+    measured = (
+        f"{misses:.0f} in {len(messages)} s, with {studies:.0f} studies; "
+        f"all 25 take {1000 * statistics.median(rounds_s):.0f} ms, and {1000 * max(rounds_s):.0f} at worst"
+    )
+    what = "25 packs of 400 cells at 1 Hz, learning, forecasting and scraped"
     return [
         Row(f"{what}: processor", f"{100 * share:.1f} % of a core", "25 %", share < 0.25),
-        Row(f"{what}: missed deadlines", f"{misses:.0f} in {len(messages)} s", "0", misses == 0),
+        Row(f"{what}: missed deadlines", measured, "0", misses == 0 and studies > 0),
     ]
 
 
@@ -92,7 +115,8 @@ def measure() -> list[Row]:
 
     settings = pack(SERIES, per_cell_topics=False, stale_after_s=600)
     with rig(dict.fromkeys(NAMES, settings)) as (daemon, client):
-        _rounds_each_second(client, take(LEARNING_SAMPLES))
+        first = take(LEARNING_SAMPLES)
+        _rounds_each_second(client, _rest_before(first[0]) + first)
         _await_forecasts(daemon)
         rows = _steady(daemon, client, take(max(SHARE * 300, 30)))
         _keep_to_one_core(daemon)

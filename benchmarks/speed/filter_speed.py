@@ -16,16 +16,28 @@ NMC, LFP = ("inr18650-20r", "fuds-25c-from80"), ("a123-26650", "udds-25c")
 _BUDGET_S = 0.1
 
 
-def step_times_s(cell: str, log: Log, series: int) -> np.ndarray:
-    """Each cell has a voltage offset and noise of its own, so that no two take the same branches."""
-    model, random = CellModel(load_cell(cell)), np.random.default_rng(0)
+def read_test_log(cell: str, name: str) -> Log:
+    return read_log(cell_folder(cell) / "test" / f"{name}.csv")
+
+
+def inputs(log: Log, series: int) -> tuple[list[float], list[float], list[float], np.ndarray]:
+    """Temperatures, steps, currents and voltages.
+
+    Each cell has a voltage offset and noise of its own, so that no two take the same branches.
+    """
+    random = np.random.default_rng(0)
     voltages_v = (
         log.cell_voltages_v + random.normal(0, 0.002, series) + random.normal(0, 0.001, (len(log), series))
     )
-    models = [model.at(temperature_c) for temperature_c in log.temperature_c.tolist()]
     steps_s = np.diff(log.time_s, prepend=log.time_s[0]).tolist()
+    return log.temperature_c.tolist(), steps_s, log.current_a.tolist(), voltages_v
+
+
+def step_times_s(cell: str, log: Log, series: int) -> np.ndarray:
+    model, (temperatures_c, *samples) = CellModel(load_cell(cell)), inputs(log, series)
+    models = [model.at(temperature_c) for temperature_c in temperatures_c]
     belief, times_s = GaussianSumFilter(models[0], series), []
-    for row in zip(models, steps_s, log.current_a.tolist(), voltages_v, strict=True):
+    for row in zip(models, *samples, strict=True):
         started_s = time.perf_counter()
         belief.step(*row)
         times_s.append(time.perf_counter() - started_s)
@@ -43,7 +55,7 @@ def _against_filterpy(what: str, step_s: float, times: int) -> Row:
 
 
 def measure() -> list[Row]:
-    logs = {cell: read_log(cell_folder(cell) / "test" / f"{name}.csv") for cell, name in (NMC, LFP)}
+    logs = {cell: read_test_log(cell, name) for cell, name in (NMC, LFP)}
     rows = [Row("The yardstick: one step of filterpy's EKF", f"{1e6 * filterpy_step_s():.1f} us", "", None)]
     nmc_16 = quickest_s(NMC[0], logs[NMC[0]], 16)
     rows.append(_against_filterpy("Settled filter step, each of 16 cells", np.median(nmc_16[3000:]) / 16, 10))

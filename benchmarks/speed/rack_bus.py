@@ -7,12 +7,13 @@ import tomllib
 from pathlib import Path
 
 from benchmarks.speed.daemon_house import EVERYTHING
-from benchmarks.speed.daemon_rig import LEARNING_SAMPLES, SHARE, fetched, peak_memory_mb, processor_s, rig
+from benchmarks.speed.daemon_rig import SHARE, fetched, peak_memory_mb, processor_s, rig
 from benchmarks.table import Row, markdown
 from tests.support.daemons import Daemon
 from tests.support.processes import BMS, wait_until
 
 PACKS = 16
+_LEARNING_S = 190  # by then the packs have seen enough of the load to forecast
 PLAY = f"simulate --driver seplos --packs {PACKS} --series 16 --capacity-ah 280 --cycle house"
 
 
@@ -21,10 +22,10 @@ def _total(daemon: Daemon, name: str) -> float:
 
 
 def _timed(settings: dict) -> list[Row]:
-    seconds = int(SHARE * 120)
+    seconds = int(SHARE * 60)
     with rig(settings["packs"], banks=settings["banks"], **EVERYTHING) as (daemon, client):
         client.message("bms/simulated/state")
-        time.sleep(SHARE * LEARNING_SAMPLES)
+        time.sleep(SHARE * _LEARNING_S)
         before_s, samples_before = processor_s(daemon), _total(daemon, "bms_samples_total")
         with fetched(daemon, "/metrics", 15), fetched(daemon, "/page.json", 2):
             time.sleep(seconds)

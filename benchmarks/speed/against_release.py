@@ -1,0 +1,85 @@
+"""The first compilation and the filter's step, each beside that of the first release."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.speed.filter_speed import LFP, NMC, inputs, read_test_log
+from benchmarks.table import Row, markdown
+
+RELEASE = "d612b4a"
+_TREE = Path(__file__).parents[2]
+_SERIES, _RUNS = 416, 3
+
+# Each runs in the folder of one version, and so imports that one.
+_COMPILE = """
+import time
+from bms_service import Pack
+Pack("inr18650-20r").warm_up()
+print(time.process_time())
+"""
+_STEP = """
+import pickle, sys, time
+from bms_service.cells.files import load_cell
+from bms_service.cells.model import CellModel
+from bms_service.filters.gaussian_sum import GaussianSumFilter
+cell, temperatures_c, steps_s, currents_a, voltages_v = pickle.load(sys.stdin.buffer)
+model = CellModel(load_cell(cell))
+models = [model.at(temperature_c) for temperature_c in temperatures_c]
+belief, times_s = GaussianSumFilter(models[0], voltages_v.shape[1]), []
+for row in zip(models, steps_s, currents_a, voltages_v):
+    started_s = time.perf_counter()
+    belief.step(*row)
+    times_s.append(time.perf_counter() - started_s)
+print(*times_s[1:])  # the first loads the kernel
+"""
+
+
+def _times_s(script: str, tree: Path, cache: Path, given: bytes = b"") -> list[float]:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(tree)}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, input=given, stdout=subprocess.PIPE, cwd=tree, env=environment, check=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def _compilation(trees: list[Path], cache: Path) -> Row:
+    (ours_s,), (released_s,) = (_times_s(_COMPILE, tree, cache) for tree in trees)
+    return Row(
+        "First compilation, against release 0.1.0",
+        f"{ours_s / released_s:.2f} of the time ({ours_s:.0f} s and {released_s:.0f} s)",
+        "0.5",
+        ours_s <= released_s / 2,
+    )
+
+
+def _step(trees: list[Path], cache: Path, chemistry: str, cell: str, log_name: str) -> Row:
+    given = pickle.dumps((cell, *inputs(read_test_log(cell, log_name), _SERIES)))
+    runs_s = [[_times_s(_STEP, tree, cache, given) for tree in trees] for _ in range(_RUNS)]
+    ours_us, released_us = 1e6 * np.min(runs_s, axis=0).mean(axis=1) / _SERIES
+    return Row(
+        f"Filter step, {_SERIES} cells, whole {chemistry} log, against release 0.1.0",
+        f"{released_us / ours_us:.2f} times the speed ({ours_us:.2f} us and {released_us:.2f} us)",
+        "1.5",
+        bool(released_us >= 1.5 * ours_us),
+    )
+
+
+def measure() -> list[Row]:
+    with tempfile.TemporaryDirectory() as released, tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=_TREE, stdout=subprocess.PIPE, check=True)
+        subprocess.run(["tar", "-x", "-C", released], input=archive.stdout, check=True)
+        trees, cache = [_TREE, Path(released)], Path(folder)
+        return [
+            _compilation(trees, cache),
+            _step(trees, cache, "NMC", *NMC),
+            _step(trees, cache, "LFP", *LFP),
+        ]
+
+
+if __name__ == "__main__":
+    print(markdown(measure()))

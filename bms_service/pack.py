@@ -104,6 +104,8 @@ class Pack:
         is_degraded = trusted.doubted is not None
         memory.step(step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else total_v)
         self._sign.add(current_a, total_v if sample.is_fresh else math.nan)
+        if self._sign.contradicted and memory.learner:
+            memory.learner.forget_frames()
         report_alarms(memory.findings, board_alarms)
         caps = self._bounds.caps(sample, trusted.current_a, step_s, discharge_allowed_a, charge_allowed_a)
 

@@ -31,6 +31,7 @@ class Links:
     def __init__(self, rows: Records, epochs: Epochs, used_share: float) -> None:
         self._steps = steps = {name: np.diff(rows[name]) for name in ODOMETER_FIELDS}
         self._epochs = (epochs.weights[1:] + epochs.weights[:-1]) / 2
+        self._sensor_epochs = (epochs.sensor_weights[1:] + epochs.sensor_weights[:-1]) / 2
         self.gaps = steps["gaps"].round()
         unseen_days = np.maximum(steps["hours"] - steps["reading_h"] - steps["zero_h"], 0) / 24
         self.counting_var = (
@@ -47,7 +48,7 @@ class Links:
         return np.asarray(np.exp(values[NOW["size"]] + self._epochs @ values[AT["wear"]]))
 
     def moves(self, values: Floats) -> Floats:
-        return self.gains(values) * counted(self._steps, values, self._epochs @ values[AT["offset"]])
+        return self.gains(values) * counted(self._steps, values, self._sensor_epochs @ values[AT["offset"]])
 
     def derivatives(self, values: Floats, moves: Floats) -> Floats:
         """By the unknowns up to the sensor's asymmetry; the others move no charge.
@@ -59,7 +60,7 @@ class Links:
         derivatives = np.zeros((len(moves), AT["asymmetry"].stop))
         derivatives[:, NOW["size"]] = moves
         derivatives[:, AT["wear"]] = self._epochs * moves[:, None]
-        derivatives[:, AT["offset"]] = -self._epochs * (gain * steps["reading_h"])[:, None]
+        derivatives[:, AT["offset"]] = -self._sensor_epochs * (gain * steps["reading_h"])[:, None]
         derivatives[:, NOW["idle"]] = gain * steps["zero_h"]
         derivatives[:, NOW["asymmetry"]] = gain * steps["charged"]
         return derivatives

@@ -14,6 +14,7 @@ LONGEST_MEMORY_H = 365 * 24.0
 _DROPPED_AT_ONCE = 100
 _ALWAYS_KEPT = 500
 _SOC_BINS = 20
+_WORKING_C, _LEAST_MOVED_SOC = 0.006, 0.25
 _DIFFERENCE_UNIT_V, _UNHEARD = 1e-4, np.iinfo(np.int16).min
 
 ODOMETER_FIELDS = (
@@ -91,6 +92,12 @@ class Frames:
     def solved(self) -> int:
         """How many, from the first, have been through a solve."""
         return int(np.count_nonzero(~np.isnan(self.rows["soc"])))
+
+    @property
+    def show_use(self) -> bool:
+        """A battery that has only stood fits anywhere on a flat curve, and a solve would pick one place."""
+        is_working = abs(self.rows["rate_c"][1:]) > _WORKING_C
+        return bool(np.diff(self.rows["moved"]) @ is_working > _LEAST_MOVED_SOC)
 
     def differences_v(self, cells: slice) -> Floats:
         units = self.differences[:, cells]

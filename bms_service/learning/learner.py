@@ -115,6 +115,11 @@ class Learner:
             each for each in self.new_frames if each.rows["gaps"][0] < self.recorder.now["gaps"] + 0.5
         ]
 
+    def forget_frames(self) -> None:
+        """They were taken with a current that is now known to be wrong."""
+        if self.new_frames or len(self.frames):
+            self.frames, self.new_frames, self._under_way = self.frames[:0], [], None
+
     def warm_up(self) -> None:
         solve_chain(np.ones(2), np.ones(1), np.ones((2, 1)))
 
@@ -132,6 +137,8 @@ class Learner:
         if now_h >= self.next_study_h and has_enough and not self._under_way:
             self.frames, self.new_frames = self.frames.joined(*self.new_frames).thinned(), []
             self.next_study_h = now_h + _STUDY_EVERY_H
+            if not (self.lesson or self.frames.show_use):
+                return
             pending = self.submit(partial(study, self.plain, self.frames, self.knowledge))
             self._under_way = _UnderWay(pending, now_h + _TAKEN_UP_AFTER_H)
 

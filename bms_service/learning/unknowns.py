@@ -15,13 +15,14 @@ from bms_service.filters.compiled import Records
 from bms_service.learning.plain import DEPARTURE_SOC, Plain, hats
 
 EPOCHS = 5
+_SENSOR_EPOCHS = 1 - np.linspace(1, 0, 12) ** 1.7  # as shares of the frames. An owner may zero it at any time
 SHAPE_SOC = np.array([0.0, 0.12, 0.3, 0.5, 0.65, 0.85, 0.97])
 
 _SIZES = {
     "size": 1,  # with wear, the logarithm of rated over true capacity
     "stretch": 1,  # with wear, the logarithm of the curve's stretch
     "wear": EPOCHS,
-    "offset": EPOCHS,  # in C
+    "offset": len(_SENSOR_EPOCHS),  # in C
     "idle": 1,  # the true current while the sensor reads zero, in C
     "asymmetry": 1,  # of the sensor's gain on charge
     "departure": len(DEPARTURE_SOC),
@@ -74,6 +75,9 @@ class Epochs:
         self.days_ago = (self.hours[-1] - self.hours) / 24
         self.cycles_ago = (rows["moved"][-1] - rows["moved"][places]) / 2
         self.weights = hats(rows["hours"], self.hours)
+        places = _SENSOR_EPOCHS * (len(rows) - 1)
+        self.sensor_hours = np.interp(places, np.arange(len(rows)), rows["hours"]) + 1e-6 * _SENSOR_EPOCHS
+        self.sensor_weights = hats(rows["hours"], self.sensor_hours)
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,7 @@ class _Part:
     place: slice
     covariance: Floats
     repeats: bool
+    is_walk: bool
     tail: float
     """If not 0, it has the long tails of Student's t in so many dimensions: labels can be far off."""
 
@@ -93,7 +98,7 @@ class _Part:
         first = np.eye(size)[0]
         if np.ptp(self.covariance) == 0:
             return np.asarray(np.outer(first, first) / self.covariance[0, 0])
-        steps = np.eye(size) - first * (size == EPOCHS)
+        steps = np.eye(size) - first * self.is_walk
         return np.asarray(steps.T @ np.linalg.inv(self.covariance) @ steps)
 
 
@@ -113,7 +118,7 @@ class Prior:
 
     def _add(self, name: str, covariance: Floats | float, *, repeats: bool = True, tail: float = 0.0) -> None:
         matrix = np.broadcast_to(covariance, (_SIZES[name],) * 2)
-        self._parts.append(_Part(AT[name], matrix, repeats, tail))
+        self._parts.append(_Part(AT[name], matrix, repeats, name in ("wear", "offset"), tail))
 
     def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
         file, cycles = plain.model.file, epochs.cycles_ago
@@ -125,7 +130,12 @@ class Prior:
 
     def _believe_in_sensor(self, plain: Plain, epochs: Epochs) -> None:
         self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1)
-        self._add("offset", walk(0.00005**2 * (epochs.days_ago[0] - epochs.days_ago)), repeats=False, tail=1)
+        self._add(
+            "offset",
+            walk(0.00005**2 * (epochs.sensor_hours - epochs.sensor_hours[0]) / 24),
+            repeats=False,
+            tail=1,
+        )
         self._add(
             "idle", min(_DEAD_BAND_A / plain.model.capacity_ah, _WIDEST_DEAD_BAND_C) ** 2, repeats=False
         )

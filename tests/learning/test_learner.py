@@ -197,3 +197,26 @@ def test_each_ailing_cell_is_named_and_no_other():
     restored = pack_for(home)
     restored.restore(as_stored(pack), 60)
     assert restored.step(0, 0.0).findings == estimates[-1].findings
+
+
+def test_a_battery_that_only_stands_teaches_nothing():
+    pack, chance = pack_for(HOME), np.random.default_rng(0)
+    for time_s in range(0, 4 * 86_400, 300):
+        estimate = pack.step(time_s, 0.3 + chance.normal(0, 0.05), chance.normal(3.33, 0.001, 4))
+    assert estimate.learning_pct == 0
+    assert estimate.soc_high_pct - estimate.soc_low_pct > 15
+
+
+def test_nothing_is_learnt_from_a_current_of_the_wrong_sign(lived):
+    pack = pack_for(HOME)
+    for reading in (moment.reading for moment in lived[: 3 * DAY]):
+        estimate = pack.step(reading.time_s, -reading.current_a, reading.cell_voltages_v)
+    assert (estimate.status, len(pack.learner.frames)) == ("degraded", 0)
+
+
+def test_it_follows_a_sensor_that_is_zeroed(halfway, lived):
+    pack = copy.deepcopy(halfway)
+    for reading in (moment.reading for moment in lived[3 * DAY : 8 * DAY]):
+        current_a = reading.current_a and reading.current_a - HOME.sensors.current_offset_a
+        estimate = pack.step(reading.time_s, current_a, reading.cell_voltages_v, reading.temperatures_c)
+    assert estimate.current_offset_a == pytest.approx(0, abs=0.15)

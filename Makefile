@@ -44,7 +44,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 cells: .venv/.lab  ## Refit every built-in cell from BMS_DATASETS
-	$(BIN)/python -m bms_service.lab.fit.builtin
+	$(BIN)/python -m bms_service.lab.fit.builtin $(ARGS)
 
 accuracy: .venv/.lab  ## Rewrite the tables of docs/accuracy.md from BMS_DATASETS
 	$(BIN)/python -m benchmarks.accuracy

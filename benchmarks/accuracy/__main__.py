@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy import service
+from benchmarks.accuracy import lead_acid_bank, service
 from benchmarks.accuracy.service import homes, three_years
 from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.pages import write_tables
@@ -109,9 +109,12 @@ def real_packs() -> str:
     return service.real_packs(DATASETS)
 
 
+def lead_acid() -> str:
+    return lead_acid_bank.table()
+
+
 if __name__ == "__main__":
-    tables = {
-        table.__name__: table for table in (real_packs, homes, three_years, fitted, as_new, left_out, ageing)
-    }
+    every = (real_packs, homes, three_years, lead_acid, fitted, as_new, left_out, ageing)
+    tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         write_tables("accuracy.md", {name: tables[name]()})

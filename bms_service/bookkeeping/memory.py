@@ -4,6 +4,7 @@ import copy
 
 from bms_service.bookkeeping.absence import Absence
 from bms_service.bookkeeping.findings import Findings
+from bms_service.bookkeeping.gassing import GassingLoss
 from bms_service.bookkeeping.health import ResistanceHealth
 from bms_service.bookkeeping.slow_findings import report_study
 from bms_service.bookkeeping.timeline import Timeline
@@ -37,6 +38,7 @@ class Memory:
         self.history = LoadHistory(model.capacity_ah, model.nominal_voltage_v)
         self.totals = Totals(model.capacity_ah, settings.series * model.nominal_voltage_v)
         self.findings = Findings(settings.series)
+        self._gassing = GassingLoss(model, model.file.gassing) if model.file.gassing else None
         self._before_gap: tuple[Filter, LoadHistory, Totals, Floats | None] | None = None
 
     @property
@@ -49,9 +51,13 @@ class Memory:
         learner, belief = self.learner, self.belief
         current_a = learner.corrected_a(reading_a) if learner else reading_a
         self.history.add(step_s, current_a, total_v / self.settings.series)
-        belief.step(self.models, step_s, current_a, voltages_v)
         self.absence.add(step_s, current_a)
         self.totals.add(step_s, current_a, total_v)
+        if self._gassing:  # the meters count what passes the terminals, and the rest only what is stored
+            soc = float(belief.cells["soc"].min())
+            lost_a, voltages_v = self._gassing.review(step_s, reading_a, voltages_v, self.temperature_c, soc)
+            current_a, reading_a = current_a - lost_a, reading_a - lost_a
+        belief.step(self.models, step_s, current_a, voltages_v)
         if not self._health_is_learnt:
             ratio = learner.lesson.ratios[0] if learner and learner.lesson else 1.0
             self.health.add(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bms_service.bookkeeping.blocks import check_series
 from bms_service.bookkeeping.freshness import Freshness
 from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
@@ -16,6 +17,7 @@ Voltages = Sequence[float | None] | Floats
 Temperatures = Sequence[float | None] | float | None
 
 _HIGHEST_C_RATE = 50
+_ONE_CELL_V = 3.0  # a cell file may also describe a whole lead-acid block
 _LOWEST_C, _HIGHEST_C = -60.0, 120.0
 # An open thermistor reads the bottom of its board's scale, and no battery is that much colder at one end.
 _OPEN_PROBE_C, _WIDEST_SPREAD_C = -39.5, 20.0
@@ -66,6 +68,7 @@ class Screen:
     def __init__(self, model: CellModel, series: int, highest_limit_a: float) -> None:
         self._series = series
         self._freshness = Freshness(series)
+        self._may_count_blocks = model.file.chemistry == "lead-acid" and model.nominal_voltage_v < _ONE_CELL_V
         self._lowest_v, self._highest_v = 0.5 * model.min_voltage_v, 1.2 * model.max_voltage_v
         self._highest_a = max(_HIGHEST_C_RATE * model.capacity_ah, 2 * highest_limit_a)
 
@@ -118,12 +121,19 @@ class Screen:
 
     def voltages(self, cell_voltages_v: Voltages | None, voltage_v: float | None) -> Floats:
         if cell_voltages_v is None:
-            return np.full(self._series, math.nan if voltage_v is None else float(voltage_v) / self._series)
-        voltages_v = np.array(cell_voltages_v, np.float64)
+            voltages_v = np.full(
+                self._series, math.nan if voltage_v is None else float(voltage_v) / self._series
+            )
+        else:
+            voltages_v = np.array(cell_voltages_v, np.float64)
         if voltages_v.shape != (self._series,):
             raise SampleError(
                 "cell_count", f"the sample has {voltages_v.size} cell voltages, and series is {self._series}"
             )
+        if (
+            self._may_count_blocks
+        ):  # once series is borne out, an odd voltage is the battery's, and the guard's
+            self._may_count_blocks = not check_series(float(voltages_v.sum()), self._series)
         return voltages_v
 
     def _unusable(self, voltages_v: Floats, faults: dict[str, int]) -> Flags:

@@ -100,6 +100,15 @@ class Resistance(Section):
     branch: list[Branch] = Field(default=[], max_length=MAX_BRANCHES)
 
 
+class Gassing(Section):
+    """Charging current that splits water and stores nothing: `current_a` at `voltage_v` and 25 °C."""
+
+    current_a: PositiveFloat
+    voltage_v: PositiveFloat
+    doubling_v: float = Field(ge=0.005)
+    doubling_c: float = Field(default=10.0, ge=1.0)
+
+
 class Noise(Section):
     """The defaults suit a model copied from a data sheet or a paper."""
 
@@ -130,6 +139,7 @@ class CellFile(Section):
     charge_ocv: Curve | None = None
     hysteresis: Hysteresis = Hysteresis()
     resistance: Resistance
+    gassing: Gassing | None = None
     noise: Noise = Noise()
 
     @model_validator(mode="after")

@@ -23,6 +23,7 @@ _LONG_GAP_S = 600.0
 _RAISE_AFTER_S = 10.0
 _CLEAR_LEAD_AFTER_S = 300.0  # a bad contact comes and goes
 _WIDEN_EVERY_S = 60.0
+_FLOAT_C = 0.02
 _DOUBT_ON_GIVING_IN = 0.5
 
 
@@ -95,7 +96,11 @@ class Guard:
         trusted = Trusted(sample.current_a, voltages_v, sample.unusable)
         trusted.is_blind = sample.unusable is not None and bool(sample.unusable.all())
 
-        if self._stuck.has_old(voltages_v, step_s, rate_c, mean_v, sample.is_average):
+        # On float a charger holds the voltage still for weeks, and the current goes into gas.
+        is_floating = (
+            self._memory.model.file.gassing and 0 < rate_c < _FLOAT_C and mean_v > self._physics.top_v
+        )
+        if self._stuck.has_old(voltages_v, step_s, 0.0 if is_floating else rate_c, mean_v, sample.is_average):
             self._withhold_old(trusted, sample)
         resolution_v = self._stuck.resolution_v
         level_v = self._peers.level_v(trusted.voltages_v, step_s, resolution_v)

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from bms_service import InputError, Pack
+from bms_service.bookkeeping.gassing import gassing_a
 from bms_service.cells.curves import five_parameter_voltage_v
 from bms_service.cells.files import builtin_names, cell_text, load_cell
 from bms_service.cells.model import CellModel
 from tests.support.processes import run_bms
 
 SAMPLE = Path(__file__).with_name("cell-version-1.toml")
+SECOND_SAMPLE = SAMPLE.with_name("cell-version-2.toml")
 EXAMPLES = Path(__file__).parents[2] / "examples/cells"
 
 
@@ -34,8 +36,21 @@ def test_the_first_format_opens_whole():
     assert (model.max_discharge_a, model.max_charge_a, record["charge_efficiency"]) == (60, 10, 0.99)
 
 
+def test_the_second_format_opens_whole():
+    cell = load_cell(SECOND_SAMPLE)
+    model = CellModel(cell, capacity_ah=40)
+    record = model.at(10)[0]
+    assert (record["saturation_a"], record["saturating_v"][0]) == pytest.approx((0.12, 0.004))
+    assert (record["stretch_sd"], record["top_knee_v"]) == pytest.approx((0.05, 2.15))
+    assert model.curve_sd_v()[1] == pytest.approx(0.02)
+    assert CellModel(cell, capacity_ah=5).knots[1] == pytest.approx(0.55)
+    assert gassing_a(cell.gassing, 2.45, 33) == pytest.approx(0.4)
+
+
 @pytest.mark.parametrize(
-    "cell", [SAMPLE, *builtin_names(), *sorted(EXAMPLES.iterdir())], ids=lambda cell: Path(cell).stem
+    "cell",
+    [SAMPLE, SECOND_SAMPLE, *builtin_names(), *sorted(EXAMPLES.iterdir())],
+    ids=lambda cell: Path(cell).stem,
 )
 def test_what_is_written_reads_back_the_same(cell, tmp_path):
     (tmp_path / "copy.toml").write_text(cell_text(load_cell(cell)), encoding="utf-8")
@@ -116,9 +131,13 @@ def test_bms_cells_lists_each_with_its_origin():
     assert sorted(line.split()[1] for line in lines) == [
         "a123-26650",
         "inr18650-20r",
+        "lco",
+        "lead-acid",
         "lfp",
         "nca",
         "nmc",
         "panasonic-18650pf",
+        "sodium-ion",
     ]
-    assert sum("Generic" in line for line in lines) == sum("Fitted to" in line for line in lines) == 3
+    assert sum("Generic" in line for line in lines) == 6
+    assert sum("Fitted to" in line for line in lines) == 3

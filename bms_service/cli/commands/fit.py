@@ -19,7 +19,8 @@ def command(
         typer.Argument(metavar="LOG...", help="Slow cycles, pulse tests and dynamic logs of one cell."),
     ],
     chemistry: Annotated[
-        Literal["lfp", "nmc", "nca", "nimh"], typer.Option(case_sensitive=False, help="The cell's chemistry.")
+        Literal["lfp", "nmc", "nca", "lco", "sodium-ion", "lead-acid", "nimh"],
+        typer.Option(case_sensitive=False, help="The cell's chemistry."),
     ],
     out: Annotated[Path, typer.Option(metavar="CELL.toml", help="The cell file to write.")],
     capacity_ah: Annotated[

@@ -1,4 +1,4 @@
-"""Rebuilds every built-in cell from the public datasets: `make cells`."""
+"""Rebuilds the built-in cells from the public datasets: `make cells`, or `make cells ARGS=CHEMISTRY`."""
 
 import os
 import sys
@@ -8,11 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
+from bms_service.cells.curves import extend
 from bms_service.cells.files import BUILTIN_FOLDER, cell_text
-from bms_service.cells.model import ROOM_TEMPERATURE_C
+from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.cells.schema import CellFile, Limits
+from bms_service.lab.fit import lead_acid
 from bms_service.lab.fit.chemistry import SATURATION_C, TEMPERATURES_C, first_guess
-from bms_service.lab.fit.curves import SOC, MeasuredCurve, plain_consensus, read_curves, stretched_consensus
+from bms_service.lab.fit.curves import (
+    SOC,
+    Consensus,
+    MeasuredCurve,
+    completed,
+    plain_consensus,
+    read_curves,
+    stretched_consensus,
+)
 from bms_service.lab.fit.fitting import fit_cell
 from bms_service.lab.fit.generic import Makes, generalise, mean_of
 from bms_service.lab.logs import Log, read_log
@@ -66,9 +76,14 @@ MAKES = (
     Source("makes/lg-m50", "nmc", 5.0),
     Source("makes/panasonic-ncr18650bd", "nca", 3.0),
     Source("makes/sony-vtc5a", "nca", 2.5),
+    Source("makes/hakadi-na-18650", "sodium-ion", 1.5, voltages_v=(1.5, 4.1)),
+    Source("makes/lead-acid-17ah-sulzer", "lead-acid", 17.0, voltages_v=(1.75, 2.5)),
 )
+GENERIC_CELLS = ("lfp", "nmc", "nca", "lco", "sodium-ion", "lead-acid")
 _LAYERED_OXIDES = ("nmc", "nca")
 _SLOW_LFP, _SLOW_LFP_C, _RESTED_LFP = "eve-lf280", 0.05, "lfp-95ah-burba"
+_SECOND_LEAD_ACID, _SECOND_LEAD_ACID_C, _SECOND_LEAD_ACID_DEPTH = "lead-acid-100ah-universal", 0.1, 0.923
+_SECOND_LEAD_ACID_SHARE = 1 / 3  # it is one discharge, with a doubtful axis
 
 
 def _origin(curves: list[MeasuredCurve], makes: Makes) -> str:
@@ -97,13 +112,47 @@ def _generic_lfp(curves: list[MeasuredCurve], makes: Makes) -> CellFile:
     )
 
 
+def _fitted_curve(cell: CellFile) -> Consensus:
+    """For a chemistry whose only curves were taken under load, which the fit has taken out."""
+    model = CellModel(cell)
+    ocv_v = extend(SOC, model.knots, model.at(ROOM_TEMPERATURE_C)[0]["ocv_v"][: len(model.knots)])
+    return Consensus(ocv_v, np.zeros(len(SOC)))
+
+
+def _generic_lead_acid(curves: list[MeasuredCurve], makes: Makes) -> CellFile:
+    """The fitted make's curve, moved towards the level of a second make's loaded one."""
+    ((make, _),) = makes
+    second = next(curve for curve in curves if curve.name == _SECOND_LEAD_ACID)
+    soc = 1 - _SECOND_LEAD_ACID_DEPTH * (1 - SOC)
+    gap_v = np.median(second.discharge_v - lead_acid.steady_discharge_v(make, soc, _SECOND_LEAD_ACID_C))
+    curve = Consensus(
+        _fitted_curve(make).ocv_v + _SECOND_LEAD_ACID_SHARE * gap_v, np.full(len(SOC), abs(gap_v) / 2)
+    )
+    # Its logs hold only steady currents, which say little of the branches, so round figures count as much.
+    cell = generalise("lead-acid", curve, [*makes, (first_guess("lead-acid"), 1.0)], _origin(curves, makes))
+    return lead_acid.with_surface_charge(lead_acid.with_collapse(lead_acid.with_own_losses(cell)))
+
+
+def _lenders(chemistry: str) -> tuple[str, ...]:
+    """The chemistries whose logs give this one its dynamics."""
+    return _LAYERED_OXIDES if chemistry in (*_LAYERED_OXIDES, "lco") else (chemistry,)
+
+
 def generic_cell(chemistry: str, curves: list[MeasuredCurve], fitted: Mapping[Source, CellFile]) -> CellFile:
     """Layered oxides are pooled, as few sources say which one they have; its own kind counts double."""
     family = _LAYERED_OXIDES if chemistry in _LAYERED_OXIDES else (chemistry,)
     curves = [curve for curve in curves if curve.chemistry in family]
-    makes = [(cell, source.weight) for source, cell in fitted.items() if source.chemistry in family]
+    makes = [
+        (cell, source.weight) for source, cell in fitted.items() if source.chemistry in _lenders(chemistry)
+    ]
     if chemistry == "lfp":
         return _generic_lfp(curves, makes)
+    if chemistry == "lead-acid":
+        return _generic_lead_acid(curves, makes)
+    if chemistry == "sodium-ion":
+        return generalise(chemistry, _fitted_curve(makes[0][0]), makes, _origin(curves, makes))
+    if chemistry == "lco":
+        curves = completed(curves)
     weights = [1.0 + (curve.chemistry == chemistry) for curve in curves]
     return generalise(chemistry, plain_consensus(curves, weights), makes, _origin(curves, makes))
 
@@ -112,10 +161,14 @@ def main() -> None:
     datasets = Path(os.environ.get("BMS_DATASETS", ""))
     if not (datasets / "cells").is_dir():
         sys.exit("error: set BMS_DATASETS to the folder of public datasets; see docs/accuracy.md")
-    fitted = {source: source.fit(source.logs(datasets)) for source in (*SOURCES, *MAKES)}
+    names = sys.argv[1:] or GENERIC_CELLS
+    if not set(names) <= set(GENERIC_CELLS):
+        sys.exit(f"error: choose from {', '.join(GENERIC_CELLS)}")
+    needed = {lender for name in names for lender in _lenders(name)}
+    fitted = {each: each.fit(each.logs(datasets)) for each in (*SOURCES, *MAKES) if each.chemistry in needed}
     curves = read_curves(datasets / "curves")
-    generic = [generic_cell(name, curves, fitted) for name in sorted({each.chemistry for each in fitted})]
-    for cell in (*(fitted[source] for source in SOURCES), *generic):
+    generic = [generic_cell(name, curves, fitted) for name in names]
+    for cell in (*(fitted[source] for source in SOURCES if source.chemistry in names), *generic):
         (BUILTIN_FOLDER / f"{cell.name}.toml").write_text(cell_text(cell), encoding="utf-8")
         print("wrote", cell.name)
 

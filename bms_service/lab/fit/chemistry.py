@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms_service.cells.schema import FORMAT_VERSION, CellFile
+from bms_service.cells.schema import FORMAT_VERSION, CellFile, Gassing
+from bms_service.lab.fit import lead_acid
 
 TEMPERATURES_C = [-20.0, -10.0, 0.0, 10.0, 25.0, 45.0]
 TIME_CONSTANTS_S = [2.0, 20.0, 150.0, 1200.0]
@@ -39,6 +40,12 @@ class Chemistry:
     least_curve_sd_v: float = 0.012  # the curves at hand are too few to show every way in which makes differ
     saturating_v: float = 0.0  # polarisation has a term of this times asinh(C-rate / SATURATION_C)
     hysteresis_relaxation_s: float | None = None
+    charge_weight: float = 1.0  # of rows on or after a charge; less where they say little of the curve
+    charging_ohm_sd: float = 0.0  # how far the logarithm of series resistance on charge may go its own way
+    taper_c: float = 0.1  # a charge is over only once its current has fallen under this
+    generic_capacity_sd_pct: float = 5.0
+    generic_max_charge_c: float = 0.5
+    gassing: Gassing | None = None  # of 1 Ah
 
 
 _LAYERED_OXIDE_V = [2.9, 3.2, 3.35, 3.43, 3.52, 3.61, 3.7, 3.84, 3.98, 4.07, 4.14, 4.17, 4.19]
@@ -68,6 +75,53 @@ CHEMISTRIES = {
     ),
     "nmc": Chemistry(_LAYERED_OXIDE_V, 0.01, 0.09, 2.8, 4.2, 4.15, 3.05, 0.03, hysteresis_relaxation_s=4000),
     "nca": Chemistry(_LAYERED_OXIDE_V, 0.01, 0.09, 2.5, 4.2, 4.15, 3.05, 0.025, hysteresis_relaxation_s=4000),
+    "lco": Chemistry(
+        ocv_v=[3.0, 3.3, 3.5, 3.62, 3.7, 3.76, 3.81, 3.89, 4.0, 4.09, 4.16, 4.18, 4.19],
+        hysteresis_v=0.01,
+        ohm_ah=0.09,
+        min_voltage_v=3.0,
+        max_voltage_v=4.2,
+        full_above_v=4.15,
+        empty_below_v=3.2,
+        spread_v=0.03,
+        least_curve_sd_v=0.025,  # two curves
+        hysteresis_relaxation_s=4000,
+    ),
+    "sodium-ion": Chemistry(
+        ocv_v=[1.75, 1.95, 2.17, 2.45, 2.73, 2.87, 3.11, 3.41, 3.68, 3.89, 4.02, 4.06, 4.08],
+        hysteresis_v=0.02,
+        ohm_ah=0.12,
+        min_voltage_v=1.5,
+        max_voltage_v=4.1,
+        full_above_v=3.9,
+        empty_below_v=1.9,
+        spread_v=0.05,
+        least_sd_v=0.01,
+        soc_sd_pct=1.5,
+        least_curve_sd_v=0.06,  # one curve, and cathodes differ
+    ),
+    "lead-acid": Chemistry(
+        ocv_v=[1.8, 1.86, 1.9, 1.92, 1.95, 1.99, 2.025, 2.06, 2.095, 2.12, 2.138, 2.143, 2.145],
+        hysteresis_v=0.004,
+        ohm_ah=0.08,
+        saturating_v=0.006,
+        min_voltage_v=1.75,
+        max_voltage_v=2.5,
+        full_above_v=2.23,
+        empty_below_v=1.82,
+        spread_v=0.018,
+        least_sd_v=0.006,
+        soc_sd_pct=2.0,
+        polarisation_sd_pct=35,
+        least_curve_sd_v=0.02,  # two curves, and flooded cells have weaker acid than either
+        branch_shape_sd=0.07,
+        charge_weight=0.02,
+        charging_ohm_sd=0.5,
+        taper_c=0.015,
+        generic_capacity_sd_pct=10.0,
+        generic_max_charge_c=0.25,
+        gassing=Gassing(current_a=0.005, voltage_v=2.4, doubling_v=0.06),
+    ),
     "nimh": Chemistry(
         ocv_v=[1.0, 1.1, 1.16, 1.2, 1.23, 1.255, 1.27, 1.285, 1.305, 1.335, 1.38, 1.4, 1.41],
         hysteresis_v=0.02,
@@ -109,7 +163,7 @@ def first_guess(name: str) -> CellFile:
         }
         for time_constant_s in TIME_CONSTANTS_S
     ]
-    return CellFile.model_validate(
+    cell = CellFile.model_validate(
         {
             "format_version": FORMAT_VERSION,
             "name": name,
@@ -129,5 +183,7 @@ def first_guess(name: str) -> CellFile:
                 "series": [{"ohm": ohm(1.0, 2000)}],
                 "branch": branches,
             },
+            "gassing": chemistry.gassing,
         }
     )
+    return lead_acid.with_own_losses(cell) if name == "lead-acid" else cell

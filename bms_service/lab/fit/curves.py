@@ -1,7 +1,7 @@
 """The measured curves of many makes, and what a chemistry's have in common."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,8 @@ class MeasuredCurve:
     capacity_ah: float
     charge_v: Floats
     discharge_v: Floats
+    lowest_soc: float = 0.0
+    """Under this, the voltages are only held."""
 
     @property
     def half_gap_v(self) -> Floats:
@@ -50,8 +52,20 @@ def read_curves(folder: Path) -> list[MeasuredCurve]:
             for branch_v in branches_v
             for known in [np.isfinite(branch_v)]
         )
-        curves.append(MeasuredCurve(name, facts["chemistry"], facts["capacity_ah"], charge_v, discharge_v))
+        curves.append(
+            MeasuredCurve(name, facts["chemistry"], facts["capacity_ah"], charge_v, discharge_v, soc.min())
+        )
     return curves
+
+
+def completed(curves: list[MeasuredCurve]) -> list[MeasuredCurve]:
+    """A discharge that stops short of empty goes on in the shape of the one that reaches furthest."""
+    longest_v = min(curves, key=lambda curve: curve.lowest_soc).discharge_v
+    falls_v = [np.minimum(longest_v - np.interp(curve.lowest_soc, SOC, longest_v), 0) for curve in curves]
+    return [
+        replace(curve, discharge_v=curve.discharge_v + fall_v)
+        for curve, fall_v in zip(curves, falls_v, strict=True)
+    ]
 
 
 def _middles_v(curves: list[MeasuredCurve]) -> Floats:

@@ -11,8 +11,10 @@ from bms_service.cells.files import builtin_names, load_cell
 from bms_service.cells.model import CellModel
 from bms_service.cells.schema import CellFile, Limits
 from bms_service.errors import InputError
+from bms_service.lab.fit import lead_acid
 from bms_service.lab.fit.assembly import assemble, rounded
 from bms_service.lab.fit.chemistry import CHEMISTRIES, TIME_CONSTANTS_S, Chemistry, first_guess
+from bms_service.lab.fit.gassing import without_gassing
 from bms_service.lab.fit.kinds import Kind, kind_of
 from bms_service.lab.fit.noise import calibrate, unfitted_sd_v
 from bms_service.lab.fit.offset import without_offset
@@ -53,10 +55,11 @@ def _check_voltages(runs: list[Run], name: str, chemistry: Chemistry) -> None:
             raise InputError(
                 f"{run.log_name}: {typical_v:.2f} V is not the voltage of one {name} cell; "
                 "check --chemistry, or give --series for a pack's voltage"
+                + (" (6 for each 12 V)" if name == "lead-acid" else "")
             )
 
 
-def _current_sets(runs: list[Run], capacity_ah: float) -> tuple[Floats, Floats]:
+def _current_sets(runs: list[Run], chemistry_name: str, capacity_ah: float) -> tuple[Floats, Floats]:
     """The currents at which series resistance is tabulated, and their spreads."""
     current_a = np.concatenate([run.current_a for run in runs])
     centres_a: list[float] = []
@@ -66,6 +69,11 @@ def _current_sets(runs: list[Run], capacity_ah: float) -> tuple[Floats, Floats]:
         sizes_a = highest_a * np.array(shares)
         centres_a += (sign * sizes_a).tolist()
         spreads_a += (0.6 * np.gradient(sizes_a)).tolist()
+    if chemistry_name == "lead-acid":
+        centres_a[-2:], spreads_a[-2:] = (
+            capacity_ah * lead_acid.CHARGE_C,
+            capacity_ah * lead_acid.CHARGE_SPREAD_C,
+        )
     return np.array(rounded(centres_a)), np.array(rounded(spreads_a))
 
 
@@ -112,6 +120,7 @@ def fit_cell(
     if not capacity_ah:
         raise InputError(f"no log runs from full to empty, so give --capacity-ah. Or: {_WHICH_TEST}")
     kinds = [kind_of(runs, capacity_ah) for runs in by_log]
+    by_log, gassing = without_gassing(by_log, chemistry, capacity_ah)
     by_log = [
         without_offset(runs, chemistry, capacity_ah) if kind == "daily use" else runs
         for runs, kind in zip(by_log, kinds, strict=True)
@@ -147,10 +156,14 @@ def fit_cell(
         empty_soc = 1 - depth - (0 if any(kind == "slow cycle" for _, kind in runs) else 0.03)
     time_constants_s = _time_constants_s(branches, {kind for _, kind in runs}, list(chain(*pulses)))
     shape = Shape(
-        capacity_ah, empty_soc, *_current_sets(whole, capacity_ah), time_constants_s, has_series_resistance
+        capacity_ah,
+        empty_soc,
+        *_current_sets(whole, chemistry_name, capacity_ah),
+        time_constants_s,
+        has_series_resistance,
     )
 
-    fitted = choose_rows(runs, shape)
+    fitted = choose_rows(runs, shape, chemistry.charge_weight)
     unknowns = cell_unknowns(prior_model, chemistry, shape)
     add_run_unknowns(unknowns, fitted, chemistry, shape)
     is_one_current = prior.generic and has_one_current(fitted)
@@ -169,6 +182,8 @@ def fit_cell(
         chemistry=chemistry_name,
         origin=f"Fitted by bms fit to {len(by_log)} log{'s' * (len(by_log) > 1)}",
     )
+    if chemistry_name == "lead-acid":
+        cell = lead_acid.with_surface_charge(cell).model_copy(update={"gassing": gassing})
     if is_one_current:
         cell = as_unsure_as(prior, cell)
     return Fit(cell, fitted, solution, pulses, capacity_ah, measured_ah, unknowns, shape, is_one_current)

@@ -34,9 +34,11 @@ def mean_of(makes: Makes, field: str) -> Floats:
         values = np.array([model.at(temperature_c)[field][0] for temperature_c in TEMPERATURES_C])
         if field.endswith("_ohm") or field == "hysteresis_v":
             values = values[..., np.searchsorted(model.knots, np.linspace(*_MIDDLE, 13))].mean(axis=-1)
-        each.append(
-            values[:, : len(cell.resistance.series)].mean(axis=1) if field == "series_ohm" else values
-        )
+        if field == "series_ohm":  # a lead-acid cell's curves for charging are no guide to its level
+            sets = enumerate(cell.resistance.series)
+            usual = [j for j, series in sets if cell.chemistry != "lead-acid" or series.current_a <= 0]
+            values = values[:, usual].mean(axis=1)
+        each.append(values)
     return np.asarray(np.average(each, axis=0, weights=[weight for _, weight in makes]))
 
 
@@ -106,7 +108,7 @@ def generalise(
                 "min_voltage_v": chemistry.min_voltage_v,
                 "max_voltage_v": chemistry.max_voltage_v,
                 "max_discharge_a": 1.0,
-                "max_charge_a": 0.5,
+                "max_charge_a": chemistry.generic_max_charge_c,
             },
             "ocv": {"soc_pct": rounded(100 * SOC[knots], 4), "voltage_v": ocv_v[0, knots].round(4).tolist()},
             "hysteresis": {
@@ -115,9 +117,10 @@ def generalise(
                 "voltage_v": rounded(_smoothed(half_gap_v)),
             },
             "resistance": _resistance(makes, slow_saturating_v),
+            "gassing": chemistry.gassing,
             "noise": {
                 "soc_sd_pct": chemistry.generic_soc_sd_pct,
-                "capacity_sd_pct": 5.0,
+                "capacity_sd_pct": chemistry.generic_capacity_sd_pct,
                 "resistance_sd_pct": 100.0,
                 "polarisation_sd_pct": 45.0,
                 "scatter_pct": chemistry.generic_scatter_pct,

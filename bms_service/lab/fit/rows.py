@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms_service.cells.curves import Floats, extend
+from bms_service.cells.curves import Flags, Floats, extend
 from bms_service.cells.model import MODEL
 from bms_service.filters.circuit import NET_CURRENT_TIME_S, blend_currents
 from bms_service.lab.fit.chemistry import Chemistry
@@ -22,6 +22,7 @@ _SLOW_WEIGHT = 0.05  # a slow cycle fixes the curve's shape, but says little of 
 _OUTDONE_WEIGHT = 0.015  # of a slow discharge, where other logs show the same cell discharging at work
 _TOP_WEIGHT = 5.0  # the curve can rise by 200 mV within the last point or two
 _FEWEST_LOOKS = 100.0
+_RESTING_C = 0.005
 _BOARD_OFFSET_SD_C = 0.004
 
 
@@ -47,7 +48,13 @@ def _looks(run: Run, capacity_ah: float) -> Floats:
     return np.where(np.isfinite(run.voltage_v), looks + 1e-9, 0.0)
 
 
-def choose_rows(runs: list[tuple[Run, Kind]], shape: Shape) -> list[FittedRun]:
+def _is_after_charge(run: Run, capacity_ah: float) -> Flags:
+    """Whether the last current to speak of was a charge."""
+    in_s, out_s = (time_since(run.step_s, way * run.current_a - _RESTING_C * capacity_ah) for way in (1, -1))
+    return np.asarray(in_s < out_s)
+
+
+def choose_rows(runs: list[tuple[Run, Kind]], shape: Shape, charge_weight: float = 1.0) -> list[FittedRun]:
     all_looks = [_looks(run, shape.capacity_ah) for run, _ in runs]
     total = sum(looks.sum() for looks in all_looks)
     model = np.zeros(1, MODEL)[0]
@@ -70,6 +77,7 @@ def choose_rows(runs: list[tuple[Run, Kind]], shape: Shape) -> list[FittedRun]:
         if kind == "slow cycle":
             outdone = (run.current_a[rows] <= 0) & (worked_soc > 0.7)
             weight *= np.where(outdone, _OUTDONE_WEIGHT, _SLOW_WEIGHT if worked_soc > 0.7 else 1.0)
+        weight *= np.where(_is_after_charge(run, shape.capacity_ah)[rows], charge_weight, 1.0)
         net_a = low_pass(run.step_s, run.current_a, NET_CURRENT_TIME_S)
         fitted.append(FittedRun(run, kind, rows, weight * repeats * looks.sum() / count, net_a, shares))
     return fitted

@@ -15,7 +15,6 @@ from bms_service.lab.logs import Log
 
 _SHORTEST_GAP_S = 150.0
 _FEWEST_ROWS = 20
-_TAPER_C = 0.1
 _WIDEST_SPREAD = 0.3  # a reading further from the median is a fault
 
 
@@ -82,7 +81,7 @@ def split_at_gaps(name: str, log: Log) -> list[Run]:
 
 def full_rows(run: Run, chemistry: Chemistry, capacity_ah: float) -> list[int]:
     """The row with the most charge in each stay at the top of the curve."""
-    at_top = (run.highest_v > chemistry.full_above_v) & (run.current_a < _TAPER_C * capacity_ah)
+    at_top = (run.highest_v > chemistry.full_above_v) & (run.current_a < chemistry.taper_c * capacity_ah)
     rows = np.flatnonzero(at_top)
     if not len(rows):
         return []

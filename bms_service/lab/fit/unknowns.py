@@ -171,6 +171,8 @@ def cell_unknowns(prior: CellModel, chemistry: Chemistry, shape: Shape) -> Unkno
     by_current = _alike(np.arcsinh(shape.set_currents_a / shape.capacity_ah), 2)
     covariance = np.kron(np.ones_like(by_current), _table_covariance(1.5, 0.5, 0.3, 0.08))
     covariance += np.kron(by_current, _table_covariance(0.05, 0.1, 0.03, 0.03))
+    charging = np.outer(shape.set_currents_a > 0, shape.set_currents_a > 0) * (1 + np.eye(len(series))) / 2
+    covariance += chemistry.charging_ohm_sd**2 * np.kron(charging, _table_covariance(1.0, 0.2, 0.6, 0.05))
     if not shape.has_series_resistance:
         series, covariance = series - 20, 1e-6 * covariance
     unknowns.add("series", series, covariance)

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from bms_service import Pack
+from bms_service.cells.files import cell_text, load_cell
+from bms_service.errors import SampleError
+from bms_service.lab.fit.fitting import fit_cell
+from bms_service.lab.fit.lead_acid import steady_discharge_v
+from bms_service.lab.logs import read_log
+from simulators.lead_acid import AGM, FLOODED, LeadAcidBank
+
+
+def shunt(**settings):
+    return Pack("lead-acid", **{"series": 6, "capacity_ah": 100, "forecast_interval_s": 0} | settings)
+
+
+def run(pack, bank, *stages, step_s=120):
+    """Each stage is hours, the current offered and the charger's voltage. Yields estimates and true SOC."""
+    time_s = 0
+    for hours, *charger in stages:
+        for _ in range(round(hours * 3600 / step_s)):
+            current_a, voltage_v = bank.step(step_s, *charger)
+            time_s += step_s
+            estimate = pack.step(time_s, current_a, None, [bank.temperature_c], round(voltage_v, 2))
+            yield estimate, 100 * bank.soc
+
+
+@pytest.mark.parametrize(
+    ("cell", "voltage_v", "soc_pct"), [("lco", 3.81, 50), ("sodium-ion", 3.3, 60), ("lead-acid", 2.04, 50)]
+)
+def test_a_resting_cell_is_read_off_its_own_curve(cell, voltage_v, soc_pct):
+    pack = Pack(cell, capacity_ah=10)
+    estimate = [pack.step(time_s, 0.0, [voltage_v]) for time_s in range(0, 7200, 60)][-1]
+    assert estimate.soc_low_pct < soc_pct < estimate.soc_high_pct
+    assert estimate.soc_pct == pytest.approx(soc_pct, abs=7)
+
+
+@pytest.mark.parametrize(
+    ("series", "total_v", "right"), [(1, 12.6, 6), (2, 25.4, 12), (12, 12.6, 6), (4, 54, 24), (1, 6.3, 3)]
+)
+def test_series_counts_cells_and_not_blocks_or_volts(series, total_v, right):
+    with pytest.raises(SampleError, match=f"6 for each 12 V: set series = {right},"):
+        shunt(series=series).step(0, -1.0, voltage_v=total_v)
+
+
+def test_once_series_is_borne_out_a_collapse_is_an_alarm():
+    pack = shunt(series=12)
+    estimates = [pack.step(time_s, -1.0, voltage_v=12.6 if time_s else 25.2) for time_s in range(30)]
+    assert ("cell_voltage", "alarm") in [(each["kind"], each["severity"]) for each in estimates[-1].findings]
+
+
+@pytest.mark.parametrize("make", [AGM, FLOODED])
+def test_absorption_and_days_of_float_end_at_full_and_raise_nothing(make):
+    stages = (3, -5), (10, 20, 14.7), (72, 20, 13.6), (6, -5)
+    track = list(run(shunt(), LeadAcidBank(make, 100, soc=0.7), *stages))
+    assert all(estimate.status == "ok" and not estimate.findings for estimate, _ in track)
+    assert min(estimate.soc_pct for estimate, _ in track[14 * 30 : 85 * 30]) > 99
+    estimate, truth = track[-1]
+    assert estimate.soc_pct == pytest.approx(truth, abs=4)
+
+
+def test_a_cold_bank_at_the_chargers_voltage_is_not_yet_full():
+    bank = LeadAcidBank(FLOODED, 100, soc=0.6)
+    bank.temperature_c = 5.0
+    track = list(run(shunt(initial_soc_pct=60), bank, (1, -3), (1.5, 25, 14.9), (1, -1)))
+    assert max(estimate.voltage_v for estimate, _ in track) == 14.9
+    assert max(abs(estimate.soc_pct - truth) for estimate, truth in track) < 8
+
+
+def test_gas_is_metered_but_not_stored():
+    pack = shunt(initial_soc_pct=50, learn=False)
+    first, *_, last = (pack.step(time_s, 2.0, voltage_v=14.4) for time_s in range(0, 7201, 60))
+    assert last.soc_pct - first.soc_pct == pytest.approx(2 * (2.0 - 0.5), abs=0.15)
+    assert last.charged_wh == pytest.approx(2 * 2.0 * 14.4)
+
+
+def test_a_heavy_load_and_the_cold_leave_less_to_draw():
+    soc = np.linspace(-0.2, 1, 241)
+    slow, fast, cold = (
+        1 - soc[steady_discharge_v(load_cell("lead-acid"), soc, *load) > 1.75].min()
+        for load in ((0.05, 25), (0.5, 25), (0.5, 0))
+    )
+    assert 1 <= slow < 1.1
+    assert 0.6 < fast / slow < 0.85  # Peukert's law with an exponent of 1.07 to 1.22
+    assert cold < 0.8 * fast
+
+
+def test_the_fit_finds_the_gassing_and_the_curve(tmp_path):
+    bank, rows = LeadAcidBank(FLOODED, 100), ["time_s,current_a,voltage_v,temperature_c"]
+    for hours, *charger in (6, 20, 14.4), (2, 0), (8, -5), (2, 0), (2, -20), (2, 0), (16, 15, 14.4), (1, 0):
+        for _ in range(hours * 30):
+            current_a, voltage_v = bank.step(120, *charger)
+            rows.append(f"{120 * len(rows)},{current_a:.3f},{voltage_v / 6:.4f},25")
+    (tmp_path / "log.csv").write_text("\n".join(rows))
+    cell = fit_cell({"log": read_log(tmp_path / "log.csv")}, "lead-acid", 100).cell
+    assert cell.gassing.current_a == pytest.approx(current_at_full_a(), rel=0.3)
+    (tmp_path / "cell.toml").write_text(cell_text(cell), encoding="utf-8")
+    pack = Pack(tmp_path / "cell.toml", series=6)
+    estimate, truth = list(run(pack, LeadAcidBank(FLOODED, 100, soc=0.7), (4, -4)))[-1]
+    assert estimate.soc_pct == pytest.approx(truth, abs=5)
+
+
+def current_at_full_a():
+    bank = LeadAcidBank(FLOODED, 100)
+    return [bank.step(600, 20, 14.4)[0] for _ in range(20)][-1]

@@ -20,7 +20,7 @@ from tests.support.processes import BMS, free_port, run_bms, wait_until
 async def published_states(packs, mosquitto, folder, monkeypatch):
     """The whole daemon, but for its warm-up, which would double what this Python compiles."""
 
-    async def unwarmed(settings):
+    async def unwarmed(settings, _on_progress):
         return build_packs(settings, warm=False)
 
     monkeypatch.setattr(service, "warm_packs", unwarmed)

@@ -107,6 +107,7 @@ def test_each_example_follows_its_own_discharge(path):
     cell, pack, soc = load_cell(path), Pack(path), 0.95
     model = CellModel(cell)
     current_a = -model.capacity_ah / 2
+    pack.step(-5, 0.0, [at(model, "ocv_v", soc)])  # one steady current cannot tell resistance from SOC
     for time_s in range(0, 6000, 5):
         voltage_v = (
             at(model, "ocv_v", soc)

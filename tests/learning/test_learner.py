@@ -13,6 +13,7 @@ from bms_service import InputError
 from bms_service.learning import frames, learner, study
 from simulators.ailments import Ailment
 from simulators.homes import Home
+from simulators.pack import SimulatedPack
 from tests.support.homes import column, errors_pct, moments, pack_for, play
 
 HOME = Home(seed=11, true_share=0.92, sun_c_rate=0.2)
@@ -207,11 +208,12 @@ def test_a_battery_that_only_stands_teaches_nothing():
     assert estimate.soc_high_pct - estimate.soc_low_pct > 15
 
 
-def test_nothing_is_learnt_from_a_current_of_the_wrong_sign(lived):
-    pack = pack_for(HOME)
-    for reading in (moment.reading for moment in lived[: 3 * DAY]):
+def test_nothing_is_learnt_from_a_current_of_the_wrong_sign():
+    battery, pack = SimulatedPack("lfp", series=4, capacity_ah=HOME.capacity_ah, soc_pct=80), pack_for(HOME)
+    for minute in range(24 * 60):
+        reading = battery.step(-0.04 * HOME.capacity_ah * (minute % 10 < 5), 60)
         estimate = pack.step(reading.time_s, -reading.current_a, reading.cell_voltages_v)
-    assert (estimate.status, len(pack.learner.frames)) == ("degraded", 0)
+    assert (estimate.status, len(pack.learner.frames), pack.learner.lesson) == ("degraded", 0, None)
 
 
 def test_it_follows_a_sensor_that_is_zeroed(halfway, lived):

@@ -33,8 +33,17 @@ _CELL_FIELDS = (
     "easing_soc",
     "at_end_s",
 )
-_DRIVE_FIELDS = ("current_a", "branch_a", "branch_memory", "net_a", "quiet_s", "zero_s", "saturated")
-_SINCE_VERSION_2 = ("bias_v", "easing_soc", "at_end_s", "saturated")
+_DRIVE_FIELDS = (
+    "current_a",
+    "branch_a",
+    "branch_memory",
+    "net_a",
+    "quiet_s",
+    "zero_s",
+    "zeroed",
+    "saturated",
+)
+_SINCE_VERSION_2 = ("bias_v", "easing_soc", "at_end_s", "zeroed", "saturated")
 _ROWS, _COLUMNS = np.tril_indices(STATES)
 
 

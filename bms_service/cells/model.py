@@ -16,6 +16,8 @@ TEMPERATURE_STEP_C = 0.1
 _SMALLEST_LOGGED = 1e-12
 _DEFAULT_VOLTAGE_SD_RATIO = 0.005
 _SMALL_CELL_AH = 12.0
+GASSING_SD = 0.02  # of SOC: how much of a charge was stored is never known well
+_KNEE_SD = 0.005  # a full cell sinks down its top knee, and loses no charge
 _KNEE_SLOPE_RATIO = 5.0  # over the mean slope from 20 to 80 %
 
 MODEL = np.dtype(
@@ -46,7 +48,7 @@ MODEL = np.dtype(
         ("soc_sd", "f8"),
         ("stretch_sd", "f8"),
         ("is_learnt", "i8"),  # capacity and the sensor are the learner's to find
-        ("map_sd", "f8", MAX_KNOTS),  # how far true SOC may lie from that of a learnt curve
+        ("map_sd", "f8", MAX_KNOTS),  # how far true SOC may lie from that which the curve gives
         ("counting_ratio", "f8"),  # this sensor's counting variance over the usual
         ("capacity_sd", "f8"),
         ("resistance_sd", "f8"),
@@ -184,6 +186,7 @@ class CellModel:
             model[name] = getattr(noise, f"{name}_pct") / 100
         model["stretch_sd"] = (noise.stretch_sd_pct or 0.0) / 100
         model["counting_ratio"] = 1.0
+        model["map_sd"] = GASSING_SD if self.file.gassing else _KNEE_SD * np.isfinite(model["top_knee_v"])
 
 
 def _knees_v(soc: Floats, ocv_v: Floats, half_gap_v: Floats) -> tuple[float, float]:

@@ -7,6 +7,8 @@ from bms_service.filters.compiled import Record, inlined, kernel, unsigned
 
 NET_CURRENT_TIME_S = 120.0
 _QUIET_SPAN_SOC = 0.002
+NEAR_ZERO_C = 0.0007
+_ZEROED_AFTER_S, _FEWEST_ZEROS = 30.0, 3
 _UNSEEN_C = 0.4
 _LONGEST_QUIET_S = 86_400.0
 _LONGEST_ZERO_S = 7 * 86_400.0
@@ -91,6 +93,10 @@ def advance_drive(drive: Record, model: Record, step_s: float, current_a: float)
     moved = abs(current_a) * step_s / model.capacity_as
     drive.quiet_s = min(drive.quiet_s * math.exp(-moved / _QUIET_SPAN_SOC) + step_s, _LONGEST_QUIET_S)
     drive.zero_s = min(drive.zero_s + step_s, _LONGEST_ZERO_S) if current_a == 0 else 0.0
+    if drive.zeroed < 1:  # any load may pass through zero, so it must stay there, or be found there
+        share = min(step_s / _ZEROED_AFTER_S, 1 / _FEWEST_ZEROS) if step_s > 0 else 1.0
+        is_near = abs(current_a) * 3600 < NEAR_ZERO_C * model.capacity_as
+        drive.zeroed = drive.zeroed + share if is_near else 0.0
     drive.current_step_a = current_a - drive.current_a
     drive.current_a = current_a
 

@@ -153,7 +153,9 @@ def _step(
     voltages_v: Floats,
 ) -> None:
     model, work = models[0], works[0]
+    was_zeroed = work.drive.zeroed >= 1
     begin_step(work, model, step_s, current_a)
+    is_first_zero = work.drive.zeroed >= 1 and not was_zeroed and not model.is_learnt
     for index in range(len(cells)):
         cell, mixture, voltage_v = cells[index], components[index], voltages_v[index]
         measured = not math.isnan(voltage_v)
@@ -163,6 +165,8 @@ def _step(
         cell.easing_soc = cell.easing_soc * work.motion.easing_decay if abs(cell.easing_soc) > 1e-6 else 0.0
         for slot in range(cell.count):
             predict(mixture[slot], work.motion, charge_weight(cell, model))
+        if is_first_zero:
+            priors.weigh_by_zero(mixture, cell.count)
 
         if measured and cell.strain > work.tuning.strain_to_reopen:
             _reopen(cell, mixture, model, work)

@@ -72,6 +72,8 @@ def soc_error_size(component: Record, model: Record, work: Record) -> float:
     """It vanishes at full, where the top of the curve is what 100 % means."""
     depth = clip(1 - component.mean[SOC], 0.0, 1.0)
     size = model.soc_sd * min(work.tuning.soc_error_by_depth * depth, 1.0)
+    if model.top_knee_v < math.inf and model.branches:  # a flat curve's steps move under a lasting load
+        size *= 1 + abs(work.drive.branch_a[model.branches - 1]) * 3600 / model.capacity_as
     # An unknown stretch moves each feature by its distance from empty, and leaves the top knee alone.
     size += model.stretch_sd * clip(_UNSTRETCH_RATE * (depth - 1 + FIRST_FIXED_SOC), 0.0, 1 - depth)
     return float(size)

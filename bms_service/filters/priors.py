@@ -2,6 +2,7 @@
 
 import math
 
+from bms_service.filters.circuit import NEAR_ZERO_C
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.motion import fade
 from bms_service.filters.reduction import merge, reduce
@@ -30,6 +31,7 @@ _STILL_BUILT = 0.9
 _UNSEEN_WEAR_SD = 0.06
 _FULL_SD, _SUNK_SDS = 0.005, 1.5
 _NEARLY_FULL = 0.95
+_MOST_SURPRISE = 2.0  # a standing load may happen to cancel an offset
 
 
 @inlined
@@ -130,9 +132,10 @@ def seed(pool: Records, components: Records, cell: Record, model: Record, work: 
         else:
             count = _add_recent_uses(pool, count, components[index], model, work)
     forget_errors(tooth)
+    lowest = min(model.soc[0], 0.0)  # a cell may give more than its rating
     for index in range(_TEETH):
         tooth.weight = cell.doubt * (1 - work.tuning.full_share) / _TEETH
-        forget(tooth, SOC, index / (_TEETH - 1), _TOOTH_SD)
+        forget(tooth, SOC, lowest + (1 - lowest) * index / (_TEETH - 1), _TOOTH_SD)
         count = _add_recent_uses(pool, count, tooth, model, work)
     # Batteries spend much of their lives just full, where the curve is too steep for the comb to say so.
     tooth.weight = cell.doubt * work.tuning.full_share
@@ -172,9 +175,28 @@ def _add_recent_uses(pool: Records, count: int, component: Record, model: Record
     return count
 
 
+@inlined
+def chance_of_zero(offset_c: float, offset_var: float) -> float:
+    """That a battery at rest reads next to nothing, through a sensor with this offset."""
+    variance = offset_var + NEAR_ZERO_C**2
+    return NEAR_ZERO_C / math.sqrt(variance) * math.exp(-0.5 * min(offset_c**2 / variance, _MOST_SURPRISE))
+
+
+@kernel
+def weigh_by_zero(mixture: Records, count: int) -> None:
+    """A reading that stays at zero is a rest seen by a good sensor, or a coincidence."""
+    total = 0.0
+    for index in range(count):
+        component = mixture[index]
+        component.weight *= chance_of_zero(component.mean[OFFSET], component.covariance[OFFSET, OFFSET])
+        total += component.weight
+    for index in range(count):
+        mixture[index].weight /= total
+
+
 @kernel
 def split_by_equipment(mixture: Records, count: int, work: Record) -> int:
-    """Most sensors are good, but a few are far off. No one Gaussian says so."""
+    """Many sensors are good, and the rest may be far off. No one Gaussian says so."""
     tuning = work.tuning
     for index in range(count):
         overwrite(mixture[count + index], mixture[index])
@@ -184,4 +206,6 @@ def split_by_equipment(mixture: Records, count: int, work: Record) -> int:
         capacity_sd = math.sqrt(poor.covariance[CHARGE_GAIN, CHARGE_GAIN])
         forget(good, OFFSET, 0.0, tuning.good_offset_sd_c)
         forget(good, CHARGE_GAIN, 1.0, tuning.good_capacity_share * capacity_sd)
+    if work.drive.zeroed >= 1:
+        weigh_by_zero(mixture, 2 * count)
     return 2 * count

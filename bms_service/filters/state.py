@@ -28,10 +28,10 @@ class Tuning(NamedTuple):
     """What holds for every cell. Spans are in SOC moved; `docs/accuracy.md` says how they were chosen."""
 
     # The current sensor is a good one or a poor one.
-    good_sensor_share: float = 0.8
+    good_sensor_share: float = 0.4  # until it has been seen to read zero
     good_offset_sd_c: float = 0.0005
     good_capacity_share: float = 0.25  # of the capacity's doubt, which includes the sensor's gain
-    offset_sd_c: float = 0.0105
+    offset_sd_c: float = 0.014
     dead_band_sd_a: float = 0.25
     spot_share: float = 0.02  # of a step in the current, squared: it came at any time since the last sample
     # How fast things drift.
@@ -113,6 +113,7 @@ DRIVE = np.dtype(
         ("net_a", "f8"),  # the current with brief reversals smoothed away
         ("quiet_s", "f8"),
         ("zero_s", "f8"),  # for how long the sensor has read exactly nothing
+        ("zeroed", "f8"),  # grows while it reads next to nothing, and stays once it is 1
     ],
     align=True,
 )

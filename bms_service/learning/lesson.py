@@ -6,14 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bms_service.cells.curves import Floats
+from bms_service.cells.model import GASSING_SD
 from bms_service.cells.stretch import stretched
 from bms_service.learning import differences as own
+from bms_service.learning.plain import Plain
 from bms_service.learning.smoother import Smoother, Solution
 from bms_service.learning.unknowns import NOW
 from bms_service.learning.voltage import TOP_FOOT_SOC, stretch_of
 
 _WIDENING = 1.7  # the loss takes the frames' errors for more independent than they are
 _LEAST_CAPACITY_SD = 0.017
+_UNPROVEN_BY_LOWEST_SOC = (0.0, 0.3), (0.3, 1.0)
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _ERROR_REACH_SOC = 0.04
 
@@ -73,11 +76,19 @@ def _honest_covariance(solution: Solution) -> Floats:
     return np.asarray(by_prior + _WIDENING**2 * (covariance - pull @ covariance))
 
 
-def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats) -> Floats:
+def _least_capacity_sd(plain: Plain, soc: Floats) -> float:
+    """Lead-acid's curve is a straight line, so only its collapse near empty can overrule the label."""
+    if not plain.has_acid:
+        return _LEAST_CAPACITY_SD
+    unproven = float(np.interp(soc.min(), *_UNPROVEN_BY_LOWEST_SOC))
+    return max(unproven * plain.model.file.noise.capacity_sd_pct / 100, _LEAST_CAPACITY_SD)
+
+
+def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats, least_sd: Floats) -> Floats:
     """The error that the unknowns leave in SOC, once it is counted from the last frame to each of `soc`."""
     moves = solution.last_by_values + np.outer(soc - solution.guess.soc[-1], by_gain)
     variance = ((moves @ covariance) * moves).sum(axis=1)
-    return np.asarray(np.sqrt(variance + (_LEAST_CAPACITY_SD * (1 - soc)) ** 2))
+    return np.asarray(np.sqrt(variance + least_sd**2))
 
 
 def draw_lesson(
@@ -92,13 +103,15 @@ def draw_lesson(
     by_depth = own.depth_weights(soc)
     own_var = cells.covariances @ by_depth @ by_depth
     resistance, covariance = one["resistance"], _honest_covariance(solution)
+    least_capacity_sd = _least_capacity_sd(plain, solution.guess.soc)
+    least_soc_sd = np.hypot(least_capacity_sd * (1 - knots), plain.has_acid * GASSING_SD)
     return Lesson(
         temperature_c=plain.temperature_c,
         soc=knots,
         departure_v=np.maximum.accumulate(ocv_v - 1e-3 * plain.soc) + 1e-3 * plain.soc - plain.ocv_v,
         hysteresis_v=np.maximum(fast_v + slow_v, 0.0),
         voltage_sd_v=_voltage_sd_v(smoother, solution),
-        map_sd=_map_sd(solution, covariance, knots, by_gain),
+        map_sd=_map_sd(solution, covariance, knots, by_gain, least_soc_sd),
         top_knee_rise_v=smoother.voltage.top_knee_v(values) - plain.top_knee_v if plain.has_top_knee else 0.0,
         ratios=np.exp(
             [resistance, resistance + one["slow"], one["fast_saturating"], one["slow_saturating"], one["lag"]]
@@ -114,7 +127,7 @@ def draw_lesson(
         cell_soc=soc + cells.values @ by_depth,
         cell_soc_sd=np.sqrt(_WIDENING**2 * solution.last_var + solution.gaps_var + rivals_var + own_var),
         charge_gain=np.exp(by_gain @ values + cells.values[:, own.SIZE] + cells.values[:, own.WEAR]),
-        capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), _LEAST_CAPACITY_SD),
+        capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd),
         ohmic=np.maximum(1 + cells.values[:, own.RESISTANCE_NOW], 0.1),
         bias_v=cells.values[:, own.BIAS],
     )

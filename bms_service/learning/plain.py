@@ -26,6 +26,7 @@ class Plain:
         self.top_knee_v, self.bottom_knee_v = float(record["top_knee_v"]), float(record["bottom_knee_v"])
         self.has_top_knee = bool(np.isfinite(self.top_knee_v))
         self.stretches = model.file.chemistry == "lfp"
+        self.has_acid = model.file.chemistry == "lead-acid"
         self.volt = model.nominal_voltage_v / 3.3  # voltages that suit LFP are scaled by this
         ahead_v, behind_v = (
             extend(self.soc + by, self.soc, self.ocv_v) for by in (_SLOPE_REACH_SOC, -_SLOPE_REACH_SOC)

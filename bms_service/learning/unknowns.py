@@ -50,6 +50,7 @@ _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
 _SLOW_HYSTERESIS_SHARE = 0.35
 _TOP_LAG_H = 0.015
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
+_ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
 _TAIL_DEGREES, _CURVE_FREEDOM = 3.0, 10.0
 
 
@@ -122,11 +123,12 @@ class Prior:
 
     def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
         file, cycles = plain.model.file, epochs.cycles_ago
-        self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=1)
+        tail = 0 if plain.has_acid else 1  # with no landmark to hold it, the capacity would run off
+        self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=tail)
         self._add("stretch", (_MAKE_STRETCH_SD if file.generic else 0.01) ** 2, tail=1)
-        self._add("wear", (_WEAR_SD if file.noise.capacity_sd_pct else 1e-4) ** 2, tail=1)
+        self._add("wear", (_WEAR_SD if file.noise.capacity_sd_pct else 1e-4) ** 2, tail=tail)
         since_first = 0.001**2 * epochs.days_ago + 0.002**2 * cycles
-        self._add("wear", walk(since_first[0] - since_first), repeats=False, tail=1)
+        self._add("wear", walk(since_first[0] - since_first), repeats=False, tail=tail)
 
     def _believe_in_sensor(self, plain: Plain, epochs: Epochs) -> None:
         self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1)
@@ -151,6 +153,10 @@ class Prior:
             slope_v = np.interp(nodes, plain.soc, plain.broad_slope_v).clip(max=_RAMP_SLOPE_V)
             by_ramp_v = _RAMP_SOC_SD * slope_v * (nodes < 0.5)
             covariance += np.outer(by_ramp_v, by_ramp_v)
+        if plain.has_acid and plain.model.file.generic:
+            # The acid's strength sets the curve's level, and its volume the slope. Neither tells capacity.
+            fall_v = _ACID_VOLUME_SD * (np.interp(nodes, plain.soc, plain.ocv_v) - plain.top_knee_v)
+            covariance += _ACID_STRENGTH_SD_V**2 + np.outer(fall_v, fall_v)
         self._add("departure", covariance, tail=_CURVE_FREEDOM)
         gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
         sd_v = (0.8 if plain.model.file.generic else 0.4) * gap_v + 0.001 * volt

@@ -23,6 +23,7 @@ _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
 _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
 _UNDER_THE_KNEE_V = 0.012
+_SURFACE_CHARGE_V = 0.015  # on a charge and for hours after, lead-acid's voltage says little
 TEMPERATURE_UNIT_C = 20.0
 
 
@@ -196,6 +197,7 @@ class VoltageModel:
             + np.where(is_full, self.top_sd() * slope_v, _SOC_SD * broad_slope_v) ** 2
             + (crossing * np.interp(position, plain.soc, abs(fast_v + slow_gap_v))) ** 2
             + (_UNDER_THE_KNEE_V * is_under) ** 2
+            + (_SURFACE_CHARGE_V * plain.has_acid * ~is_full * (1 + np.tanh(rows["lingering"] + 1))) ** 2
         )
         residual_v = rows["voltage_v"] - model_v - shaped_v - slope_v * (counted - position)
         shift = np.where(

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from bms_service.filters.base import begin_step
 from bms_service.filters.observation import observe
 from bms_service.filters.pieces import lay_out_misses, slice_posterior
-from bms_service.filters.state import OHMIC, SOC
+from bms_service.filters.state import OFFSET, OHMIC, SOC
 from tests.support.bare_filter import CAPACITY_AS, SERIES_OHM, bare_filter, soc_mixture, soc_moments
 
 GRID = np.linspace(-0.5, 1.5, 40_001)
@@ -125,3 +125,25 @@ def test_the_closed_form_gives_the_weights_of_the_thesis_quadrature(voltage_v):
     assert likelihood.scale * norm.pdf(likelihood.misfit**0.5) == pytest.approx(expected.sum(), rel=1e-6)
     shares = expected / expected.sum()
     assert belief.slices["weight"][:count] == pytest.approx(shares[shares > 1e-9], rel=1e-4)
+
+
+def test_a_reading_that_stays_at_zero_speaks_for_a_good_sensor():
+    def offset_sd_c(currents_a):
+        belief, models = bare_filter(
+            [0, 1],
+            [3.3, 3.301],
+            0.5,
+            0.01,
+            0.1,
+            good_sensor_share=0.4,
+            offset_sd_c=0.014,
+            doubt_of_start=1e-9,
+        )
+        for current_a in currents_a:
+            belief.step(models, 10.0, current_a, np.array([3.3 + SERIES_OHM * current_a]))
+        components = belief.components[0, : belief.cells["count"][0]]
+        return np.sqrt(components["weight"] @ components["covariance"][:, OFFSET, OFFSET])
+
+    either_c = np.sqrt(0.4 * 0.0005**2 + 0.6 * 0.014**2)
+    assert offset_sd_c([1, 1, 0, -1, 0, 1]) == pytest.approx(either_c, rel=0.05)
+    assert offset_sd_c([1, 1, 0, 0, 0, 1]) < 0.45 * either_c

@@ -37,7 +37,9 @@ def bare_filter(knots, ocv_v, soc, soc_sd, noise_sd_v, noise=(), **tuning):
     }
     exact["sensor_sd_ratio"] = noise_sd_v / model.nominal_voltage_v
     settings = Tuning(**dict.fromkeys(_SILENT.split(), 0) | exact | tuning)
-    return GaussianSumFilter(model.at(25), 1, soc, soc_sd, settings), model.at(25)
+    models = model.at(25).copy()
+    models["map_sd"] = 0
+    return GaussianSumFilter(models, 1, soc, soc_sd, settings), models
 
 
 def soc_mixture(belief, cell=0):

@@ -73,6 +73,10 @@ def take_first_guesses(cell: Record, component: Record, model: Record, work: Rec
     if cell.corrections == 0:
         tuning = work.tuning
         good, poor = tuning.good_sensor_share, 1 - tuning.good_sensor_share
+        if work.drive.zeroed >= 1:
+            good *= priors.chance_of_zero(0.0, tuning.good_offset_sd_c**2)
+            poor *= priors.chance_of_zero(0.0, tuning.offset_sd_c**2)
+            good, poor = good / (good + poor), poor / (good + poor)
         offset_var = good * tuning.good_offset_sd_c**2 + poor * tuning.offset_sd_c**2
         priors.forget(component, OFFSET, 0.0, math.sqrt(offset_var))
         priors.forget(

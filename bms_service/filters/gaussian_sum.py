@@ -21,7 +21,7 @@ from bms_service.filters.pieces import (
 from bms_service.filters.reduction import normalise, reduce
 from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC_ERROR
 from bms_service.filters.summary import summarise
-from bms_service.filters.vectors import overwrite
+from bms_service.filters.vectors import overwrite, prefetch
 
 _TIDY_EVERY = 32  # steps between searches for components that have grown alike
 _LEAST_BEND_V = 1e-4
@@ -46,7 +46,7 @@ def correct(
     shared_var = white_variance(
         model, work, work.terminal.freshness, cell.error_v, cell.resistance_ohm, cell.polarisation_v
     )
-    strain = predicted_v = error_v = polarisation_v = 0.0
+    strain = predicted_v = error_v = polarisation_v = first_scale = 0.0
     for index in range(count):
         component = mixture[index]
         view = observe(component, model, work)
@@ -74,8 +74,11 @@ def correct(
         error_v += component.weight * view.error_v
         polarisation_v += component.weight * view.polarisation_v
 
+        # Only the ratios of the likelihoods count, which spares the first component its logarithm.
+        first_scale = first_scale if index else likelihood.scale
+        log_scale = math.log(likelihood.scale / first_scale) if index else 0.0
         # Real errors have heavier tails than the model's, so one component's lead over another is discounted.
-        work.misfit[index] = evidence_share * (likelihood.misfit - 2 * math.log(likelihood.scale))
+        work.misfit[index] = evidence_share * (likelihood.misfit - 2 * log_scale)
         if wants_split and parts > 1:
             merge_to_two(slices, parts, view, white_var)
             parts = 2
@@ -167,6 +170,8 @@ def _step(
             predict(mixture[slot], work.motion, charge_weight(cell, model))
         if is_first_zero:
             priors.weigh_by_zero(mixture, cell.count)
+        for slot in range(cells[index + 1].count if index + 1 < len(cells) else 0):
+            prefetch(components[index + 1, slot])
 
         if measured and cell.strain > work.tuning.strain_to_reopen:
             _reopen(cell, mixture, model, work)

@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 from bms_service.filters.state import STATES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), STATES)
+_CACHE_LINE_BYTES = 64
 
 
 def _is_operand(kind: Any) -> bool:
@@ -64,3 +65,23 @@ def _overwrite(typing_context: Any, target: Any, source: Any) -> Any:
 
 
 overwrite: Any = intrinsic(_overwrite)
+
+
+def _prefetch(typing_context: Any, record: Any) -> Any:
+    """Start to load a record that is needed soon. A large pack's mixtures outgrow the processor's cache."""
+    if not isinstance(record, types.Record):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        start = builder.bitcast(arguments[0], cgutils.voidptr_t)
+        for offset in range(0, record.size, _CACHE_LINE_BYTES):
+            builder.call(fetch, [builder.gep(start, [word(offset)]), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(record), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

@@ -11,6 +11,8 @@ from bms_service.learning.ailments import IMBALANCE
 from bms_service.learning.condition import unlearnt_capacity_sd
 from bms_service.learning.lesson import Lesson
 
+_LOOK_EVERY_S = 60.0  # a look costs a third of a sample
+
 
 class CapacityReport:
     def __init__(self, memory: Memory) -> None:
@@ -19,6 +21,7 @@ class CapacityReport:
         self._unlearnt_sd = unlearnt_capacity_sd(memory.model)
         self._lesson: Lesson | None = None
         self._learnt: dict[str, Any] = {}
+        self._looked_s = -math.inf
 
     def _with_intervals(self, usable: float, least: float, sd: float) -> dict[str, Any]:
         spread, usable_ah = math.exp(Z_975 * sd), usable * self._rated_ah
@@ -31,6 +34,12 @@ class CapacityReport:
             "soh_low_pct": round(1e4 * least / spread) / 100,
             "soh_high_pct": round(1e4 * least * spread) / 100,
         }
+
+    def _look_for_imbalance(self) -> None:
+        memory, now_s = self._memory, self._memory.timeline.last_s or 0.0
+        if not 0 <= now_s - self._looked_s < _LOOK_EVERY_S:
+            self._looked_s = now_s
+            report_early_imbalance(memory.findings, memory.belief.cells, self._rated_ah)
 
     def fields(
         self, belief: Filter, usable: float, least: float, offset_c: float
@@ -49,7 +58,7 @@ class CapacityReport:
                 }
             return condition.usable, self._learnt
         if least - usable > IMBALANCE and belief is self._memory.belief:
-            report_early_imbalance(self._memory.findings, belief.cells, self._rated_ah)
+            self._look_for_imbalance()
         fields = self._with_intervals(usable, least, self._unlearnt_sd)
         fields["current_offset_a"] = round(offset_c * self._rated_ah, 4)
         if learner:

@@ -83,15 +83,19 @@ def tabulate_blend(records: Records, models: Records) -> None:
 
 
 @inlined
-def series_ohm(limits: Record, model: Record, piece: int, share: float, current_a: float) -> float:
+def share_of_set(limits: Record, current_set: int, current_a: float) -> float:
     way = CHARGE if current_a > 0 else DISCHARGE
     place = min(abs(current_a) / limits.blend_step_a, _BLEND_POINTS - 1.000001)
     point = int(place)
+    below, above = limits.blend[way, point, current_set], limits.blend[way, point + 1, current_set]
+    return float(below + (place - point) * (above - below))
+
+
+@inlined
+def series_ohm(limits: Record, model: Record, piece: int, share: float, current_a: float) -> float:
     ohm = 0.0
     for j in range(model.current_sets):
-        weight = limits.blend[way, point, j]
-        weight += (place - point) * (limits.blend[way, point + 1, j] - weight)
-        ohm += weight * between(model.series_ohm[j], piece, share)
+        ohm += share_of_set(limits, j, current_a) * between(model.series_ohm[j], piece, share)
     return ohm
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bms_service.cells.schema import MAX_KNOTS
+from bms_service.cells.schema import MAX_CURRENT_SETS, MAX_KNOTS
 from bms_service.filters.circuit import between, clip, find_piece, saturating_ohm, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import Z_975
@@ -22,7 +22,7 @@ from bms_service.filters.state import (
     SOC,
     SOC_ERROR,
 )
-from bms_service.prediction.limits import series_ohm, walk_to_piece
+from bms_service.prediction.limits import share_of_set, walk_to_piece
 
 LOW, LIKELY, HIGH = 0, 1, 2
 
@@ -41,6 +41,9 @@ HORIZON = np.dtype(
         ("left_v", "f8", MAX_KNOTS),  # what is left by then of the present polarisation
         ("history_v", "f8", MAX_KNOTS),
         ("branch_ohm", "f8", MAX_KNOTS),  # how much of the branches' resistance has come into play
+        ("trial_a", "f8"),  # the current that was last tried, and what follows from it alone
+        ("trial_saturated_v", "f8"),
+        ("trial_set_a", "f8", MAX_CURRENT_SETS),
     ],
     align=True,
 )
@@ -71,7 +74,7 @@ OUTLOOK = np.dtype(
 
 @kernel
 def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: float) -> None:
-    horizon.current_a = drive.current_a
+    horizon.current_a, horizon.trial_a = drive.current_a, math.nan
     horizon.charge_soc_per_a = horizon_s / model.capacity_as
     horizon.lag_soc_per_a = horizon.lag_soc = horizon.history_lag_soc = horizon.saturating_v = 0.0
     for knot in range(model.knots):
@@ -191,21 +194,27 @@ def look_ahead(
     outlook.measured_v = cell.voltage_v
 
 
+@kernel
+def _lay_out_trial(horizon: Record, model: Record, limits: Record, current_a: float) -> None:
+    horizon.trial_a = current_a
+    horizon.trial_saturated_v = horizon.saturating_v * math.asinh(current_a / model.saturation_a)
+    for j in range(model.current_sets):
+        horizon.trial_set_a[j] = current_a * share_of_set(limits, j, current_a)
+
+
 @inlined
-def _terminal(
-    outlook: Record, horizon: Record, model: Record, limits: Record, side: int, current_a: float
-) -> tuple[float, float, float]:
-    """The voltage, and the parts of it that are across the series resistance and the branches."""
+def _terminal(outlook: Record, horizon: Record, model: Record, side: int) -> tuple[float, float, float]:
+    """The voltage in the trial, and the parts of it across the series resistance and the branches."""
+    current_a = horizon.trial_a
     position = outlook.position[side] + current_a * (outlook.soc_per_a + horizon.lag_soc_per_a)
     piece = walk_to_piece(model, outlook.piece, position)
     share = share_of_piece(model, piece, position)
     inside = clip(share, 0.0, 1.0)
-    series_v = current_a * series_ohm(limits, model, piece, inside, current_a)
-    branches_v = between(horizon.left_v, piece, inside) + current_a * between(
-        horizon.branch_ohm, piece, inside
-    )
-    if horizon.saturating_v > 0:
-        branches_v += horizon.saturating_v * math.asinh(current_a / model.saturation_a)
+    series_v = 0.0
+    for j in range(model.current_sets):
+        series_v += horizon.trial_set_a[j] * between(model.series_ohm[j], piece, inside)
+    branches_v = between(horizon.left_v, piece, inside) + horizon.trial_saturated_v
+    branches_v += current_a * between(horizon.branch_ohm, piece, inside)
     voltage_v = (
         between(model.ocv_v, piece, share)
         + outlook.hysteresis * between(model.hysteresis_v, piece, inside)
@@ -222,7 +231,9 @@ def end_voltages_v(
     outlook: Record, horizon: Record, model: Record, limits: Record, current_a: float, likely_only: bool
 ) -> tuple[float, float, float]:
     """Low, likely and high. The curve is read at each end of the position's interval, so a knee is seen."""
-    likely_v, series_v, branches_v = _terminal(outlook, horizon, model, limits, LIKELY, current_a)
+    if current_a != horizon.trial_a:
+        _lay_out_trial(horizon, model, limits, current_a)
+    likely_v, series_v, branches_v = _terminal(outlook, horizon, model, LIKELY)
     if likely_only:
         return likely_v, likely_v, likely_v
     load_v = outlook.ohmic * series_v + outlook.polarisation * branches_v
@@ -235,7 +246,7 @@ def end_voltages_v(
     )
     down_v = up_v = 0.0
     for side in (LOW, HIGH):
-        moved_v = _terminal(outlook, horizon, model, limits, side, current_a)[0] - likely_v
+        moved_v = _terminal(outlook, horizon, model, side)[0] - likely_v
         moved_v += outlook.coupling_v * (outlook.position[side] - outlook.position[LIKELY])
         down_v, up_v = min(down_v, moved_v), max(up_v, moved_v)
     return (

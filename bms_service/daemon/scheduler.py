@@ -1,11 +1,14 @@
 """Shares the event loop among the packs that have samples waiting."""
 
 import asyncio
+import contextlib
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 _LONGEST_RUN_S = 0.002
 _LULL_POLL_S = 0.005
+_LONGEST_PAUSE_S, _SHORTEST_GO_S = 0.2, 0.02  # so a thread gets on even if the samples never let up
 
 Turn = Callable[[], bool]
 """Serves one sample, and says whether more are waiting."""
@@ -27,6 +30,28 @@ class Scheduler:
         await asyncio.sleep(0)
         while self._waiting and time.monotonic() < until_s:  # noqa: ASYNC110 - rare, and free for the samples
             await asyncio.sleep(_LULL_POLL_S)
+
+    @contextlib.contextmanager
+    def giving_way(self) -> Iterator[None]:
+        """For long work on another thread: it pauses at its next call whenever samples wait.
+
+        Otherwise it takes the interpreter at each of a sample's kernels and writes, and doubles its time.
+        """
+        going_until_s = 0.0
+
+        def pause(*_: object) -> None:
+            nonlocal going_until_s
+            if self._waiting and (now_s := time.monotonic()) > going_until_s:
+                while self._waiting and time.monotonic() < now_s + _LONGEST_PAUSE_S:
+                    time.sleep(_LULL_POLL_S)
+                going_until_s = time.monotonic() + _SHORTEST_GO_S if self._waiting else 0.0
+
+        before = sys.getprofile()
+        sys.setprofile(pause)
+        try:
+            yield
+        finally:
+            sys.setprofile(before)
 
     def _run(self) -> None:
         deadline_s = time.monotonic() + _LONGEST_RUN_S

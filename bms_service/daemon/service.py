@@ -71,7 +71,7 @@ async def running(
             Pipeline(views[name], pack, broker, PackMetrics(metrics, name), forecast_thread)
             for name, pack in packs.items()
         ]
-        studies = stack.enter_context(contextlib.closing(StudyThread()))
+        studies = stack.enter_context(contextlib.closing(StudyThread(scheduler)))
         for pipeline in pipelines:
             studies.take_on(pipeline)
             storage.take_on(pipeline, discard_state=discard_state)

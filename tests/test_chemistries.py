@@ -67,6 +67,16 @@ def test_a_cold_bank_at_the_chargers_voltage_is_not_yet_full():
     assert max(abs(estimate.soc_pct - truth) for estimate, truth in track) < 8
 
 
+def test_the_rebound_from_a_collapse_is_not_taken_for_charge(datasets, tmp_path):
+    logs = {path.stem: read_log(path) for path in sorted(datasets.glob("makes/lead-acid-*/fit/*.csv"))}
+    (tmp_path / "cell.toml").write_text(cell_text(fit_cell(logs, "lead-acid", 17).cell), encoding="utf-8")
+    pack, log = Pack(tmp_path / "cell.toml", initial_soc_pct=100, forecast_interval_s=0), logs["cc-3a"]
+    rows = zip(log.time_s, log.current_a, log.cell_voltages_v, strict=True)
+    soc = np.array([pack.step(*row).soc_pct / 100 for row in rows])
+    recharging = (log.current_a > 1) & (log.reference_soc > 0.1) & (log.reference_soc < 0.8)
+    assert abs(soc - log.reference_soc)[recharging].max() < 0.05
+
+
 def test_gas_is_metered_but_not_stored():
     pack = shunt(initial_soc_pct=50, learn=False)
     first, *_, last = (pack.step(time_s, 2.0, voltage_v=14.4) for time_s in range(0, 7201, 60))

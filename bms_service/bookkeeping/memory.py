@@ -54,8 +54,9 @@ class Memory:
         self.absence.add(step_s, current_a)
         self.totals.add(step_s, current_a, total_v)
         if self._gassing:  # the meters count what passes the terminals, and the rest only what is stored
-            soc = float(belief.cells["soc"].min())
-            lost_a, voltages_v = self._gassing.review(step_s, reading_a, voltages_v, self.temperature_c, soc)
+            lost_a, voltages_v = self._gassing.review(
+                step_s, reading_a, voltages_v, self.temperature_c, belief.cells
+            )
             current_a, reading_a = current_a - lost_a, reading_a - lost_a
         belief.step(self.models, step_s, current_a, voltages_v)
         if not self._health_is_learnt:

@@ -6,7 +6,7 @@ from bms_service.cells.curves import Floats
 from bms_service.prediction.load.spell import IDLE_C
 
 FADES_IN_S = 12 * 3600.0
-TODAY_DOUBT = 0.3
+TODAY_DOUBT = 0.35
 """In the logarithm of the discharge: no day is quite like any of the last few."""
 
 _BLOCKS = 8  # in a day

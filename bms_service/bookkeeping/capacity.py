@@ -23,16 +23,17 @@ class CapacityReport:
         self._learnt: dict[str, Any] = {}
         self._looked_s = -math.inf
 
-    def _with_intervals(self, usable: float, least: float, sd: float) -> dict[str, Any]:
-        spread, usable_ah = math.exp(Z_975 * sd), usable * self._rated_ah
+    def _with_intervals(self, usable: float, least: float, sd: float, wear: float = 0.0) -> dict[str, Any]:
+        low, high = math.exp(-Z_975 * sd - wear), math.exp(Z_975 * sd - wear)
+        usable_ah = usable * self._rated_ah
         # Rounding to a whole number is several times quicker than to decimals.
         return {
             "capacity_ah": round(1e4 * usable_ah) / 1e4,
-            "capacity_low_ah": round(1e4 * usable_ah / spread) / 1e4,
-            "capacity_high_ah": round(1e4 * usable_ah * spread) / 1e4,
+            "capacity_low_ah": round(1e4 * usable_ah * low) / 1e4,
+            "capacity_high_ah": round(1e4 * usable_ah * high) / 1e4,
             "soh_pct": round(1e4 * least) / 100,
-            "soh_low_pct": round(1e4 * least / spread) / 100,
-            "soh_high_pct": round(1e4 * least * spread) / 100,
+            "soh_low_pct": round(1e4 * least * low) / 100,
+            "soh_high_pct": round(1e4 * least * high) / 100,
         }
 
     def _look_for_imbalance(self) -> None:
@@ -51,7 +52,9 @@ class CapacityReport:
             if lesson is not self._lesson:
                 least = 1 / float(lesson.charge_gain.max())
                 self._lesson = lesson
-                self._learnt = self._with_intervals(condition.usable, least, lesson.capacity_sd) | {
+                self._learnt = self._with_intervals(
+                    condition.usable, least, lesson.capacity_sd, lesson.unseen_wear
+                ) | {
                     "current_offset_a": round(lesson.offset_c * self._rated_ah, 4),
                     "learning_pct": condition.learning_pct,
                     "learning_needs": condition.needs,

@@ -49,6 +49,7 @@ MODEL = np.dtype(
         ("stretch_sd", "f8"),
         ("is_learnt", "i8"),  # capacity and the sensor are the learner's to find
         ("map_sd", "f8", MAX_KNOTS),  # how far true SOC may lie from that which the curve gives
+        ("unseen_wear", "f8"),  # and by what share of it more above than below
         ("counting_ratio", "f8"),  # this sensor's counting variance over the usual
         ("capacity_sd", "f8"),
         ("resistance_sd", "f8"),

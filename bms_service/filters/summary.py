@@ -55,12 +55,14 @@ def summarise(cell: Record, components: Records, model: Record, work: Record) ->
     piece = find_piece(model, cell.soc)
     share = clip(share_of_piece(model, piece, cell.soc), 0.0, 1.0)
     map_var = between(model.map_sd, piece, share) ** 2
+    lift = model.unseen_wear * cell.soc
     if cell.count == 1 and cell.doubt == 0:
         half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC] + map_var)
         low, high = soc - half_width, soc + half_width
     else:
-        low = soc_quantile(components, cell.count, cell.doubt, _TAIL, cell.soc_low + moved, map_var)
-        high = soc_quantile(components, cell.count, cell.doubt, 1 - _TAIL, cell.soc_high + moved, map_var)
+        low = soc_quantile(components, cell.count, cell.doubt, _TAIL, cell.soc_low + moved - lift, map_var)
+        guess = cell.soc_high + moved - lift
+        high = soc_quantile(components, cell.count, cell.doubt, 1 - _TAIL, guess, map_var)
     # A light, distant component can pull the mean past a quantile.
-    cell.soc_low, cell.soc_high = clip(low, 0.0, cell.soc), clip(high, cell.soc, 1.0)
+    cell.soc_low, cell.soc_high = clip(low + lift, 0.0, cell.soc), clip(high + lift, cell.soc, 1.0)
     cell.resistance_ohm = cell.ohmic * between(work.terminal.series_ohm, piece, share)

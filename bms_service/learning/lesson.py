@@ -8,6 +8,7 @@ import numpy as np
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import GASSING_SD
 from bms_service.cells.stretch import stretched
+from bms_service.filters.normal import Z_975
 from bms_service.learning import differences as own
 from bms_service.learning.plain import Plain
 from bms_service.learning.smoother import Smoother, Solution
@@ -19,6 +20,11 @@ _LEAST_CAPACITY_SD = 0.017
 _UNPROVEN_BY_LOWEST_SOC = (0.0, 0.3), (0.3, 1.0)
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _ERROR_REACH_SOC = 0.04
+_PROVEN_CAPACITY_SD = 0.04
+_UNSEEN_SURPLUS, _UNSEEN_WEAR = (
+    0.06,
+    0.25,
+)  # in SOC: cells leave the factory a little large, and retire at 80 %
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,8 @@ class Lesson:
     """Along the learnt curve; `map_sd` comes on top."""
     charge_gain: Floats
     capacity_sd: float
+    unseen_wear: float
+    """The middle of SOC's interval lies above the estimate by this share of it, and capacity's as far below."""
     ohmic: Floats
     bias_v: Floats
 
@@ -74,6 +82,24 @@ def _honest_covariance(solution: Solution) -> Floats:
     covariance, pull = solution.covariance, solution.covariance @ solution.prior_precision
     by_prior = pull @ solution.prior_covariance @ pull.T
     return np.asarray(by_prior + _WIDENING**2 * (covariance - pull @ covariance))
+
+
+def _with_unseen_wear(plain: Plain, solution: Solution, by_gain: Floats) -> tuple[Floats, float]:
+    """The covariance, and how lopsided the doubt about capacity is.
+
+    Wear shortens only LFP's upper plateau, so until a charge ends, a worn cell passes for a new one.
+    It can only be smaller, and only by so much that its highest SOC yet was still short of full.
+    """
+    covariance = _honest_covariance(solution)
+    with_gain = covariance @ by_gain
+    variance = float(by_gain @ with_gain)
+    if not plain.stretches or variance < _PROVEN_CAPACITY_SD**2 or solution.response.near_top.any():
+        return covariance, 0.0
+    highest_soc = max(float(solution.guess.soc.max()), 0.5)
+    wear = float(np.clip(TOP_FOOT_SOC / highest_soc - 1, _UNSEEN_SURPLUS, _UNSEEN_WEAR))
+    sd = (wear + _UNSEEN_SURPLUS) / 2 / Z_975
+    covariance += np.outer(with_gain, with_gain) * (sd**2 - variance) / variance**2
+    return covariance, (wear - _UNSEEN_SURPLUS) / 2
 
 
 def _least_capacity_sd(plain: Plain, soc: Floats) -> float:
@@ -102,7 +128,8 @@ def draw_lesson(
     by_gain[[NOW["size"], NOW["wear"]]] = 1.0
     by_depth = own.depth_weights(soc)
     own_var = cells.covariances @ by_depth @ by_depth
-    resistance, covariance = one["resistance"], _honest_covariance(solution)
+    resistance = one["resistance"]
+    covariance, unseen_wear = _with_unseen_wear(plain, solution, by_gain)
     least_capacity_sd = _least_capacity_sd(plain, solution.guess.soc)
     least_soc_sd = np.hypot(least_capacity_sd * (1 - knots), plain.has_acid * GASSING_SD)
     return Lesson(
@@ -128,6 +155,7 @@ def draw_lesson(
         cell_soc_sd=np.sqrt(_WIDENING**2 * solution.last_var + solution.gaps_var + rivals_var + own_var),
         charge_gain=np.exp(by_gain @ values + cells.values[:, own.SIZE] + cells.values[:, own.WEAR]),
         capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd),
+        unseen_wear=unseen_wear,
         ohmic=np.maximum(1 + cells.values[:, own.RESISTANCE_NOW], 0.1),
         bias_v=cells.values[:, own.BIAS],
     )

@@ -120,7 +120,8 @@ def _record(
     on_knee = 1.0 * (highest_v - drop_v - KNEE_MARGIN_OF_LOAD * now.load_v > model.top_knee_v + KNEE_MARGIN_V)
     if frame.seconds == 0:
         frame.start_count, frame.on_knee, frame.start_s = now.count, on_knee, now.hours * 3600 - step_s
-    resting_v = highest_v + _MOST_DROP_RATIO * now.load_v
+    # After a discharge, a cell on the shelf above the knee rests as low as the knee itself begins.
+    resting_v = highest_v + _MOST_DROP_RATIO * now.load_v + model.hysteresis_v[0] + KNEE_MARGIN_V
     if resting_v < (frame.floor_v or model.bottom_knee_v) and abs(now.rate_c) < _MODERATE_C:
         frame.floor_v = resting_v
     frame.seconds += step_s

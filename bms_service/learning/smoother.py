@@ -211,8 +211,7 @@ class Smoother:
             Solution(
                 guess,
                 response,
-                covariance,
-                point.precision,
+                *self.prior.without_hold(covariance, point.precision),
                 point.prior_covariance,
                 -solved[-1, :-1],
                 last_var,

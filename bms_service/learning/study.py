@@ -9,20 +9,22 @@ from threadpoolctl import ThreadpoolController
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
+from bms_service.filters.compiled import Records
 from bms_service.learning import differences as own
 from bms_service.learning.condition import Condition, judge
-from bms_service.learning.frames import Frames
+from bms_service.learning.frames import LONGEST_MEMORY_H, Frames
 from bms_service.learning.lesson import Lesson, draw_lesson
 from bms_service.learning.plain import Plain, hats
 from bms_service.learning.search import carried_on, search
 from bms_service.learning.smoother import Noise, Smoother, Solution
-from bms_service.learning.unknowns import AT, COUNT, EPOCHS
+from bms_service.learning.unknowns import AT, COUNT, EPOCHS, NOW
 from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
 _CELL_ROUNDS = 6
 _TELLING_STRAY_SD = 0.1
 _MOST_GAIN = 5.0
+_ON_THE_RAMP_SOC = 0.25
 _WORSE_RATIO, _WORSE_SD = 1.25, 0.5
 
 
@@ -45,6 +47,10 @@ class Knowledge:
     counting_noise: float = 1.0
     used_share: float = 0.5
     """Of this pack's gaps, those in which charge moved."""
+    past_wear: float = 0.0
+    """What was seen to happen in the frames that are no longer kept."""
+    held_steps: float = 0.0
+    """For `Prior.hold_steps`, or 0 while nothing is held."""
 
     @classmethod
     def none(cls, series: int) -> Self:
@@ -87,6 +93,22 @@ def _check(lesson: Lesson, smoother: Smoother, solution: Solution, before: Respo
         raise StudyError("the new model predicts the latest voltages worse than the old one did")
 
 
+def _recall(smoother: Smoother, rows: Records, known: Knowledge) -> tuple[float, float]:
+    """Put into the prior what the frames that are gone had shown: `past_wear` and `held_steps`."""
+    values, wear = known.values, known.values[AT["wear"]]
+    past_wear = known.past_wear + float(np.interp(rows["hours"][0], known.epochs_h, wear) - wear[0])
+    smoother.prior.mean[AT["wear"]] = past_wear
+    # Unless the battery gets there, only the curve's shape says where empty is, and over years that slides.
+    if not smoother.voltage.plain.stretches or rows["floor_v"].any():
+        return past_wear, 0.0
+    held_steps = known.held_steps
+    if not held_steps and rows["hours"][-1] > LONGEST_MEMORY_H and (rows["soc"] < _ON_THE_RAMP_SOC).any():
+        held_steps = float(values[NOW["stretch"]] - values[NOW["size"]])
+    if held_steps:
+        smoother.prior.hold_steps(held_steps)
+    return past_wear, held_steps
+
+
 @cache
 def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
@@ -112,6 +134,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         known.leads,
         known.cell_values[:, own.RESISTANCE],
     )
+    past_wear, held_steps = _recall(smoother, rows, known)
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivals_var = search(smoother, rows, counted, turn)
@@ -140,6 +163,8 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         noise.voltage,
         noise.counting,
         used_share,
+        past_wear,
+        held_steps,
     )
     condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])
     return Study(knowledge, lesson, condition, guess.soc, guess.was_used, cells, smoother.epochs.days_ago)

@@ -51,6 +51,7 @@ _SLOW_HYSTERESIS_SHARE = 0.35
 _TOP_LAG_H = 0.015
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
+_HELD_SD = 0.005
 _TAIL_DEGREES, _CURVE_FREEDOM = 3.0, 10.0
 
 
@@ -112,10 +113,22 @@ class Prior:
     def __init__(self, plain: Plain, epochs: Epochs, repeats: float) -> None:
         self.mean, self.repeats = np.zeros(COUNT), repeats
         self._parts: list[_Part] = []
+        self._hold = np.zeros(COUNT)
         self._believe_in_capacity(plain, epochs)
         self._believe_in_sensor(plain, epochs)
         self._believe_in_curve(plain)
         self._believe_in_resistance(plain, epochs)
+
+    def hold_steps(self, steps: float) -> None:
+        """Keep the logarithm of the charge from empty to each step of an LFP curve, which wear leaves alone."""
+        self.mean[NOW["stretch"]] = steps
+        self._hold[[NOW["stretch"], NOW["size"]]] = 1 / _HELD_SD, -1 / _HELD_SD
+
+    def without_hold(self, covariance: Floats, precision: Floats) -> tuple[Floats, Floats]:
+        """Of a solution, and of this prior. A hold keeps the answer still, but is no evidence."""
+        with_hold = covariance @ self._hold
+        freed = covariance + np.outer(with_hold, with_hold) / (1 - self._hold @ with_hold)
+        return freed, precision - np.outer(self._hold, self._hold)
 
     def _add(self, name: str, covariance: Floats | float, *, repeats: bool = True, tail: float = 0.0) -> None:
         matrix = np.broadcast_to(covariance, (_SIZES[name],) * 2)
@@ -201,5 +214,5 @@ class Prior:
             held[part.place, part.place] += part.covariance * widening / times
             plain[part.place, part.place] += part.covariance * widening
         scales = np.outer(*[1 / np.sqrt(held.diagonal())] * 2)
-        precision = scales * np.linalg.inv(scales * held)
+        precision = scales * np.linalg.inv(scales * held) + np.outer(self._hold, self._hold)
         return precision, plain, 0.5 * (cost + float(apart @ precision @ apart))

@@ -57,7 +57,7 @@ class Lesson:
     charge_gain: Floats
     capacity_sd: float
     unseen_wear: float
-    """The middle of SOC's interval lies above the estimate by this share of it, and capacity's as far below."""
+    """SOC's interval is centred this share above the estimate, and capacity's as far below."""
     ohmic: Floats
     bias_v: Floats
 

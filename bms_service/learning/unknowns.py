@@ -120,7 +120,7 @@ class Prior:
         self._believe_in_resistance(plain, epochs)
 
     def hold_steps(self, steps: float) -> None:
-        """Keep the logarithm of the charge from empty to each step of an LFP curve, which wear leaves alone."""
+        """Keep the charge from empty to an LFP curve's steps, which wear leaves alone. It is a logarithm."""
         self.mean[NOW["stretch"]] = steps
         self._hold[[NOW["stretch"], NOW["size"]]] = 1 / _HELD_SD, -1 / _HELD_SD
 

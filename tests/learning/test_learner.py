@@ -11,6 +11,7 @@ import pytest
 
 from bms_service import InputError
 from bms_service.learning import frames, learner, study
+from bms_service.learning.unknowns import AT, NOW
 from simulators.ailments import Ailment
 from simulators.homes import Home
 from simulators.pack import SimulatedPack
@@ -222,3 +223,44 @@ def test_it_follows_a_sensor_that_is_zeroed(halfway, lived):
         current_a = reading.current_a and reading.current_a - HOME.sensors.current_offset_a
         estimate = pack.step(reading.time_s, current_a, reading.cell_voltages_v, reading.temperatures_c)
     assert estimate.current_offset_a == pytest.approx(0, abs=0.15)
+
+
+def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
+    home = Home(seed=14, true_share=0.92, sun_c_rate=0.085, series=1, step_s=300)
+    lived = moments(home, 8)
+    estimates = play(pack_for(home), lived)
+    truth = np.array([moment.reading.truth.soc_pct for moment in lived])
+    peak = 2 * 288 + truth[2 * 288 :].argmax()
+    estimate = estimates[peak]
+    assert 45 < truth[peak] <= truth.max() < 90
+    assert estimate.soc_pct + 4 < truth[peak] < estimate.soc_high_pct
+    assert estimate.soc_high_pct - estimate.soc_pct > 2 * (estimate.soc_pct - estimate.soc_low_pct)
+    assert estimate.soh_low_pct < 92 < estimate.soh_high_pct
+
+
+@pytest.mark.parametrize(("voltage_v", "is_floor"), [(3.18, False), (3.0, True)])
+def test_rest_on_the_shelf_above_the_knee_is_not_taken_for_the_floor(voltage_v, is_floor):
+    pack = pack_for(Home(series=1))
+    for time_s in range(0, 7200, 120):
+        pack.step(time_s, 0.0, [voltage_v])
+    assert {bool(each.rows["floor_v"][0]) for each in pack.learner.new_frames} == {is_floor}
+
+
+def test_what_forgotten_frames_showed_is_kept(halfway, monkeypatch):
+    model, kept, known = halfway.learner.plain, halfway.learner.frames, halfway.learner.knowledge
+    kept = kept.joined(*halfway.learner.new_frames)
+    values = known.values.copy()
+    values[AT["wear"]] += np.linspace(0, 0.04, 5)
+    values[AT["stretch"]] += 0.1
+    known = replace(known, values=values)
+    free = study.study(model, kept, known)
+    assert (free.knowledge.past_wear, free.knowledge.held_steps) == (0, 0)
+    later = study.study(model, kept[kept.rows["hours"] >= known.epochs_h[1] - 1e-5], known).knowledge
+    assert later.past_wear == pytest.approx(0.01, abs=0.003)
+
+    monkeypatch.setattr(study, "LONGEST_MEMORY_H", 24)
+    monkeypatch.setattr(study, "_ON_THE_RAMP_SOC", 1.0)
+    held = study.study(model, kept, known)
+    steps = [each.values[NOW["stretch"]] - each.values[NOW["size"]] for each in (known, held.knowledge)]
+    assert steps[1] == pytest.approx(steps[0], abs=0.015)
+    assert held.lesson.capacity_sd > 0.7 * free.lesson.capacity_sd

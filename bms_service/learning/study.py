@@ -1,6 +1,6 @@
 """One sitting of the learner: from the frames and the last answer to a new one. It touches nothing shared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Self
 
@@ -17,14 +17,13 @@ from bms_service.learning.lesson import Lesson, draw_lesson
 from bms_service.learning.plain import Plain, hats
 from bms_service.learning.search import carried_on, search
 from bms_service.learning.smoother import Noise, Smoother, Solution
-from bms_service.learning.unknowns import AT, COUNT, EPOCHS, NOW
+from bms_service.learning.unknowns import AT, COUNT, EPOCHS, RAMP_SOC
 from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
 _CELL_ROUNDS = 6
 _TELLING_STRAY_SD = 0.1
 _MOST_GAIN = 5.0
-_ON_THE_RAMP_SOC = 0.25
 _WORSE_RATIO, _WORSE_SD = 1.25, 0.5
 
 
@@ -49,8 +48,8 @@ class Knowledge:
     """Of this pack's gaps, those in which charge moved."""
     past_wear: float = 0.0
     """What was seen to happen in the frames that are no longer kept."""
-    held_steps: float = 0.0
-    """For `Prior.hold_steps`, or 0 while nothing is held."""
+    held: Floats = field(default_factory=lambda: np.zeros(COUNT))
+    """The values that `Prior.hold_empty` keeps, or zeros."""
 
     @classmethod
     def none(cls, series: int) -> Self:
@@ -93,20 +92,19 @@ def _check(lesson: Lesson, smoother: Smoother, solution: Solution, before: Respo
         raise StudyError("the new model predicts the latest voltages worse than the old one did")
 
 
-def _recall(smoother: Smoother, rows: Records, known: Knowledge) -> tuple[float, float]:
-    """Put into the prior what the frames that are gone had shown: `past_wear` and `held_steps`."""
+def _recall(smoother: Smoother, rows: Records, known: Knowledge) -> tuple[float, Floats]:
+    """Put into the prior what the frames that are gone had shown: `past_wear` and `held`."""
     values, wear = known.values, known.values[AT["wear"]]
     past_wear = known.past_wear + float(np.interp(rows["hours"][0], known.epochs_h, wear) - wear[0])
     smoother.prior.mean[AT["wear"]] = past_wear
     # Unless the battery gets there, only the curve's shape says where empty is, and over years that slides.
     if not smoother.voltage.plain.stretches or rows["floor_v"].any():
-        return past_wear, 0.0
-    held_steps = known.held_steps
-    if not held_steps and rows["hours"][-1] > LONGEST_MEMORY_H and (rows["soc"] < _ON_THE_RAMP_SOC).any():
-        held_steps = float(values[NOW["stretch"]] - values[NOW["size"]])
-    if held_steps:
-        smoother.prior.hold_steps(held_steps)
-    return past_wear, held_steps
+        return past_wear, np.zeros(COUNT)
+    is_due = rows["hours"][-1] > LONGEST_MEMORY_H and (rows["soc"] < RAMP_SOC).any()
+    held = values if is_due and not known.held.any() else known.held
+    if held.any():
+        smoother.prior.hold_empty(held)
+    return past_wear, held
 
 
 @cache
@@ -134,7 +132,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         known.leads,
         known.cell_values[:, own.RESISTANCE],
     )
-    past_wear, held_steps = _recall(smoother, rows, known)
+    past_wear, held = _recall(smoother, rows, known)
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivals_var = search(smoother, rows, counted, turn)
@@ -164,7 +162,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         noise.counting,
         used_share,
         past_wear,
-        held_steps,
+        held,
     )
     condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])
     return Study(knowledge, lesson, condition, guess.soc, guess.was_used, cells, smoother.epochs.days_ago)

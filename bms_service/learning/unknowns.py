@@ -51,7 +51,7 @@ _SLOW_HYSTERESIS_SHARE = 0.35
 _TOP_LAG_H = 0.015
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
-_HELD_SD = 0.005
+RAMP_SOC, _HELD_SD, _HELD_SD_V = 0.25, 0.005, 0.001
 _TAIL_DEGREES, _CURVE_FREEDOM = 3.0, 10.0
 
 
@@ -113,22 +113,26 @@ class Prior:
     def __init__(self, plain: Plain, epochs: Epochs, repeats: float) -> None:
         self.mean, self.repeats = np.zeros(COUNT), repeats
         self._parts: list[_Part] = []
-        self._hold = np.zeros(COUNT)
+        self._hold = np.zeros((0, COUNT))  # a row for each sum that is held, over its deviation
         self._believe_in_capacity(plain, epochs)
         self._believe_in_sensor(plain, epochs)
         self._believe_in_curve(plain)
         self._believe_in_resistance(plain, epochs)
 
-    def hold_steps(self, steps: float) -> None:
-        """Keep the charge from empty to an LFP curve's steps, which wear leaves alone. It is a logarithm."""
-        self.mean[NOW["stretch"]] = steps
-        self._hold[[NOW["stretch"], NOW["size"]]] = 1 / _HELD_SD, -1 / _HELD_SD
+    def hold_empty(self, values: Floats) -> None:
+        """Keep what wear leaves alone in LFP: the charge from empty to its steps, and its lower ramp."""
+        ramp, each = AT["departure"].start + np.flatnonzero(DEPARTURE_SOC <= RAMP_SOC), np.eye(COUNT)
+        self.mean[AT["departure"]] = values[AT["departure"]]
+        self.mean[NOW["stretch"]] = values[NOW["stretch"]] - values[NOW["size"]]
+        self._hold = np.vstack(
+            ((each[NOW["stretch"]] - each[NOW["size"]]) / _HELD_SD, each[ramp] / _HELD_SD_V)
+        )
 
     def without_hold(self, covariance: Floats, precision: Floats) -> tuple[Floats, Floats]:
         """Of a solution, and of this prior. A hold keeps the answer still, but is no evidence."""
-        with_hold = covariance @ self._hold
-        freed = covariance + np.outer(with_hold, with_hold) / (1 - self._hold @ with_hold)
-        return freed, precision - np.outer(self._hold, self._hold)
+        with_hold = self._hold @ covariance
+        freed = with_hold.T @ np.linalg.solve(np.eye(len(self._hold)) - with_hold @ self._hold.T, with_hold)
+        return covariance + freed, precision - self._hold.T @ self._hold
 
     def _add(self, name: str, covariance: Floats | float, *, repeats: bool = True, tail: float = 0.0) -> None:
         matrix = np.broadcast_to(covariance, (_SIZES[name],) * 2)
@@ -214,5 +218,5 @@ class Prior:
             held[part.place, part.place] += part.covariance * widening / times
             plain[part.place, part.place] += part.covariance * widening
         scales = np.outer(*[1 / np.sqrt(held.diagonal())] * 2)
-        precision = scales * np.linalg.inv(scales * held) + np.outer(self._hold, self._hold)
+        precision = scales * np.linalg.inv(scales * held) + self._hold.T @ self._hold
         return precision, plain, 0.5 * (cost + float(apart @ precision @ apart))

@@ -254,13 +254,15 @@ def test_what_forgotten_frames_showed_is_kept(halfway, monkeypatch):
     values[AT["stretch"]] += 0.1
     known = replace(known, values=values)
     free = study.study(model, kept, known)
-    assert (free.knowledge.past_wear, free.knowledge.held_steps) == (0, 0)
+    assert (free.knowledge.past_wear, free.knowledge.held.any()) == (0, False)
     later = study.study(model, kept[kept.rows["hours"] >= known.epochs_h[1] - 1e-5], known).knowledge
     assert later.past_wear == pytest.approx(0.01, abs=0.003)
 
     monkeypatch.setattr(study, "LONGEST_MEMORY_H", 24)
-    monkeypatch.setattr(study, "_ON_THE_RAMP_SOC", 1.0)
+    monkeypatch.setattr(study, "RAMP_SOC", 1.0)
     held = study.study(model, kept, known)
     steps = [each.values[NOW["stretch"]] - each.values[NOW["size"]] for each in (known, held.knowledge)]
     assert steps[1] == pytest.approx(steps[0], abs=0.015)
+    ramps = [each.values[AT["departure"]][:8] for each in (known, held.knowledge)]
+    assert ramps[1] == pytest.approx(ramps[0], abs=0.002)
     assert held.lesson.capacity_sd > 0.7 * free.lesson.capacity_sd

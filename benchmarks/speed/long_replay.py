@@ -17,7 +17,7 @@ from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
 
 _CELLS, _SIMULATED_STEP_S = 16, 10
-_MOST_STEPS_A_ROW = 3  # 60 us, where filterpy's step takes 20
+_MOST_US_A_ROW = 60
 # The child reads its own peak, since the one that a parent is given includes the parent's.
 _MEASURED_BMS = """
 import atexit, pathlib, re, time
@@ -81,8 +81,8 @@ def measure(days: float = 12) -> list[Row]:
         Row(
             f"{what}: a row, read, stepped and written",
             f"{steps:.1f} filterpy steps ({1e6 * row_s:.0f} us)",
-            f"under {_MOST_STEPS_A_ROW}",
-            steps < _MOST_STEPS_A_ROW,
+            f"under {_MOST_US_A_ROW} us",
+            1e6 * row_s < _MOST_US_A_ROW,
         ),
         Row(f"{what}, against a tenth of it: time", f"{ratio:.1f} times", "at most 11 times", ratio <= 11),
         Row(

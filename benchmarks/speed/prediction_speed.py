@@ -50,7 +50,11 @@ def _power_row(what: str, pack: Pack, has_target: bool = True) -> Row:
 
 
 def _forecast_row(pack: Pack) -> Row:
-    cost_s = _best_s(pack.forecast, 3)
+    def afresh() -> None:
+        pack._predictor._standing = None
+        pack.forecast()
+
+    cost_s = _best_s(afresh, 3)
     steps = cost_s / filterpy_step_s()
     measured = f"{steps:.0f} filterpy steps ({1e3 * cost_s:.1f} ms)"
     return Row(

@@ -10,11 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.filter_speed import LFP, NMC, inputs, read_test_log
+from benchmarks.speed.long_replay import write_log
 from benchmarks.table import Row, markdown
 
 RELEASE = "d612b4a"
 _TREE = Path(__file__).parents[2]
 _SERIES, _RUNS = 416, 3
+_FEW_ROWS, _MANY_ROWS = 1300, 60_000
+_MOST_REPLAY_SHARE = 60 / 122  # 60 us a row, on a machine where the release takes 122
 
 # Each runs in the folder of one version, and so imports that one.
 _COMPILE = """
@@ -37,6 +40,15 @@ for row in zip(models, steps_s, currents_a, voltages_v):
     belief.step(*row)
     times_s.append(time.perf_counter() - started_s)
 print(*times_s[1:])  # the first loads the kernel
+"""
+_REPLAY = """
+import atexit, os, sys, time
+from bms_service.cli.app import main
+sys.argv[1:] = ["replay", sys.stdin.read(), "--cell", "lfp", "--out", os.devnull]
+sys.argv += ["--set", "capacity_ah=280", "--set", "forecast_interval_s=600"]
+atexit.register(lambda: print(time.process_time(), file=sys.__stdout__))
+sys.stdout = sys.stderr = open(os.devnull, "w")
+main()
 """
 
 
@@ -69,6 +81,21 @@ def _step(trees: list[Path], cache: Path, chemistry: str, cell: str, log_name: s
     )
 
 
+def _replay(trees: list[Path], cache: Path) -> Row:
+    def least_s(row_count: int) -> np.ndarray:
+        write_log(log := cache / "log.csv", row_count)
+        runs_s = [[_times_s(_REPLAY, tree, cache, bytes(log))[0] for tree in trees] for _ in range(_RUNS)]
+        return np.min(runs_s, axis=0)
+
+    ours_us, released_us = 1e6 * (least_s(_MANY_ROWS) - least_s(_FEW_ROWS)) / (_MANY_ROWS - _FEW_ROWS)
+    return Row(
+        "A replayed row of 16 cells, against release 0.1.0",
+        f"{ours_us / released_us:.2f} of the time ({ours_us:.0f} us and {released_us:.0f} us)",
+        f"{_MOST_REPLAY_SHARE:.2f}",
+        bool(ours_us <= _MOST_REPLAY_SHARE * released_us),
+    )
+
+
 def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as released, tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=_TREE, stdout=subprocess.PIPE, check=True)
@@ -78,6 +105,7 @@ def measure() -> list[Row]:
             _compilation(trees, cache),
             _step(trees, cache, "NMC", *NMC),
             _step(trees, cache, "LFP", *LFP),
+            _replay(trees, cache),
         ]
 
 

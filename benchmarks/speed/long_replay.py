@@ -17,7 +17,6 @@ from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
 
 _CELLS, _SIMULATED_STEP_S = 16, 10
-_MOST_US_A_ROW = 60
 # The child reads its own peak, since the one that a parent is given includes the parent's.
 _MEASURED_BMS = """
 import atexit, pathlib, re, time
@@ -28,7 +27,7 @@ main()
 """
 
 
-def _write_log(path: Path, row_count: int) -> None:
+def write_log(path: Path, row_count: int) -> None:
     """Each simulated reading is held for ten rows."""
     readings = run_cycle(
         SimulatedPack("lfp", series=_CELLS, capacity_ah=280), "house", step_s=_SIMULATED_STEP_S
@@ -71,7 +70,7 @@ def measure(days: float = 12) -> list[Row]:
     row_count = round(days * 8640) * 10
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.csv")
-        _write_log(log, row_count)
+        write_log(log, row_count)
         _replay(log, 1300)  # fills the compiler's cache
         start_s, _ = _replay(log, 1300)
         (short_s, short_mb), (long_s, long_mb) = _replay(log, row_count // 10), _replay(log, row_count)
@@ -81,8 +80,8 @@ def measure(days: float = 12) -> list[Row]:
         Row(
             f"{what}: a row, read, stepped and written",
             f"{steps:.1f} filterpy steps ({1e6 * row_s:.0f} us)",
-            f"under {_MOST_US_A_ROW} us",
-            1e6 * row_s < _MOST_US_A_ROW,
+            "",
+            None,
         ),
         Row(f"{what}, against a tenth of it: time", f"{ratio:.1f} times", "at most 11 times", ratio <= 11),
         Row(

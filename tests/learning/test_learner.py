@@ -9,7 +9,8 @@ import numpy as np
 import orjson
 import pytest
 
-from bms_service import InputError
+from bms_service import InputError, Pack
+from bms_service.lab.logs import read_log
 from bms_service.learning import frames, learner, study
 from bms_service.learning.unknowns import AT, NOW
 from simulators.ailments import Ailment
@@ -266,3 +267,10 @@ def test_what_forgotten_frames_showed_is_kept(halfway, monkeypatch):
     ramps = [each.values[AT["departure"]][:8] for each in (known, held.knowledge)]
     assert ramps[1] == pytest.approx(ramps[0], abs=0.002)
     assert held.lesson.capacity_sd > 0.7 * free.lesson.capacity_sd
+
+
+def test_the_imbalance_of_a_real_bench_pack_is_found(datasets):
+    log, pack = read_log(datasets / "field/lfp-bench-4s-90ah-jbd.csv"), Pack("lfp", series=4, capacity_ah=90)
+    *_, last = (pack.step(*row) for row in zip(log.time_s, log.current_a, log.cell_voltages_v, strict=True))
+    (detail,) = (each["detail"] for each in last.findings if each["kind"] == "imbalance")
+    assert "Cell 2 is full first and cell 4 is empty first" in detail

@@ -1,20 +1,46 @@
 """Runs the learners' studies beside the samples' path."""
 
+import math
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 
 from bms_service.daemon.logs import LimitedLog
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.learning.study import Study
 
+_BETWEEN_LESSONS_S = 0.1
+
+
+@dataclass
+class Turns:
+    """Packs that started together finish together, and all their lessons at once would make samples late."""
+
+    next_s: float = -math.inf
+
+
+@dataclass(frozen=True)
+class InTurn:
+    future: Future[Study]
+    turns: Turns
+
+    def done(self) -> bool:
+        return self.future.done() and time.monotonic() >= self.turns.next_s
+
+    def result(self) -> Study:
+        self.turns.next_s = time.monotonic() + _BETWEEN_LESSONS_S
+        return self.future.result()
+
 
 class StudyThread:
-    """One study at a time. A pack takes up its lesson with the first sample after it is ready."""
+    """One study at a time, and one lesson at a time taken up."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
         self._thread = ThreadPoolExecutor(1, "study")
+        self._turns = Turns()
 
     def take_on(self, pipeline: Pipeline) -> None:
         metrics, faults = pipeline.metrics, LimitedLog(pack=pipeline.view.name)
@@ -23,8 +49,8 @@ class StudyThread:
             with metrics.learn_stage.time(), self._scheduler.giving_way():
                 return job()
 
-        def submit(job: Callable[[], Study]) -> Future[Study]:
-            return self._thread.submit(timed, job)
+        def submit(job: Callable[[], Study]) -> InTurn:
+            return InTurn(self._thread.submit(timed, job), self._turns)
 
         def note_drop(why: str) -> None:
             metrics.dropped_studies.inc()

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import socket
 import tempfile
 from asyncio.subprocess import Process
@@ -87,9 +88,15 @@ async def _start(program: Program, port: int) -> Process:
         ) from None
     with tempfile.NamedTemporaryFile("w", prefix="bms-broker-", suffix=program.suffix) as config:
         print(program.config.format(host=HOST, port=port), file=config, flush=True)
+        # Mosquitto would tell systemd, in our name, that we are ready.
+        environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
         # In a session of its own it is spared the terminal's Ctrl-C, and so can carry our `offline`.
         child = await asyncio.create_subprocess_exec(
-            *program.command, config.name, stdin=asyncio.subprocess.PIPE, start_new_session=True
+            *program.command,
+            config.name,
+            stdin=asyncio.subprocess.PIPE,
+            start_new_session=True,
+            env=environment,
         )
         try:
             await _await_listening(child, port)

@@ -45,8 +45,8 @@ def test_the_demo_publishes_estimates(system_python, open_folder, checkout, sour
     user = {"user": NOBODY, "group": NOBODY, "extra_groups": [], "env": environment}
     arguments = ["--log", log] if has_home else ["--speed", 1]
     with Demo(folder, *arguments, command=[venv / "bin/bms"], **user) as demo, demo.client() as client:
-        state = client.next("bms/demo/state")
-        assert 0 < state["soc_low_pct"] < 83 < state["soc_high_pct"]
+        slack_pct = 8 if has_home else 15  # without a log, it starts on the plateau of a worn LFP pack
+        assert client.next("bms/demo/state")["soc_pct"] == pytest.approx(83, abs=slack_pct)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         for path in ("", "static/page.js", "static/page.css", "static/icon.svg"):
             assert direct.open(f"http://127.0.0.1:{demo.http_port}/{path}").read()

@@ -50,9 +50,7 @@ async def running(
         name: BankView(name, f"{prefix}/{name}", [views[pack] for pack in bank.packs])
         for name, bank in settings.banks.items()
     }
-    view: ServiceView = ServiceView(
-        settings, views, broker, lambda: scrape(metrics.registry, view, scheduler), banks
-    )
+    view: ServiceView = ServiceView(settings, views, broker, lambda: scrape(metrics, view, scheduler), banks)
 
     def note_compiled(share: float) -> None:
         view.compiled_share = share

@@ -1,7 +1,9 @@
 """The counters and histograms. The gauges, which cost nothing until a scrape, are in `scrape`."""
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 from prometheus_client.metrics import disable_created_metrics
+
+from bms_service.daemon.monitoring.histogram import Histogram
 
 _LATENCY_BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5)
 _STAGE_BUCKETS_S = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
@@ -14,18 +16,10 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.latency = Histogram(
             "bms_sample_latency_seconds",
-            "From a sample's arrival to the publication of its estimate.",
-            ["pack"],
-            buckets=_LATENCY_BUCKETS_S,
-            registry=self.registry,
+            "From a sample's arrival to the publication of its estimate",
+            _LATENCY_BUCKETS_S,
         )
-        self.stages = Histogram(
-            "bms_stage_duration_seconds",
-            "Time spent in each stage.",
-            ["pack", "stage"],
-            buckets=_STAGE_BUCKETS_S,
-            registry=self.registry,
-        )
+        self.stages = Histogram("bms_stage_duration_seconds", "Time spent in each stage", _STAGE_BUCKETS_S)
         self.samples = self._counter("samples", "Samples whose charge was counted.")
         self.misses = self._counter("deadline_misses", "Samples not published within the budget.")
         self.skipped = self._counter("samples_skipped", "Late samples of which only the charge was used.")
@@ -45,14 +39,14 @@ class PackMetrics:
     def __init__(self, metrics: Metrics, pack: str) -> None:
         self._metrics = metrics
         self._pack = pack
-        self.latency = metrics.latency.labels(pack)
-        self.queue_stage = metrics.stages.labels(pack, "queue")
-        self.estimate_stage = metrics.stages.labels(pack, "estimate")
-        self.publish_stage = metrics.stages.labels(pack, "publish")
-        self.forecast_stage = metrics.stages.labels(pack, "forecast")
-        self.learn_stage = metrics.stages.labels(pack, "learn")
+        self.latency = metrics.latency.add(pack=pack)
+        self.queue_stage = metrics.stages.add(pack=pack, stage="queue")
+        self.estimate_stage = metrics.stages.add(pack=pack, stage="estimate")
+        self.publish_stage = metrics.stages.add(pack=pack, stage="publish")
+        self.forecast_stage = metrics.stages.add(pack=pack, stage="forecast")
+        self.learn_stage = metrics.stages.add(pack=pack, stage="learn")
         self.dropped_studies = metrics.dropped_studies.labels(pack)
-        self.save_stage = metrics.stages.labels(pack, "save")
+        self.save_stage = metrics.stages.add(pack=pack, stage="save")
         self.samples = metrics.samples.labels(pack)
         self.misses = metrics.misses.labels(pack)
         self.skipped = metrics.skipped.labels(pack)

@@ -1,24 +1,21 @@
 """Writes the metrics page. Gauges are read from the latest estimates only now, never for each sample."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
-import numpy as np
-import orjson
-from prometheus_client import CollectorRegistry, Metric, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client import Metric, generate_latest
 
+from bms_service.daemon.monitoring.exposition import Kind, cell_lines, family, heading, labels
+from bms_service.daemon.monitoring.metrics import Metrics
 from bms_service.daemon.scheduler import Scheduler
-from bms_service.daemon.view import ServiceView
-from bms_service.estimate import Severity
+from bms_service.daemon.view import Message, ServiceView
+from bms_service.estimate import Severity, Status
 
 _PATIENCE_S = 1.0
 _SERIES_IN_SLICE = 100
-
-_Kind = type[GaugeMetricFamily | CounterMetricFamily]
+_LONGEST_RUN_S = 0.001
 
 
 class _Gauge(NamedTuple):
@@ -78,12 +75,15 @@ _FORECAST = [
 _CELL = [*_COMMON, _Gauge("resistance_ohm", "resistance_ohms", "Learnt resistance")]
 
 
-async def scrape(registry: CollectorRegistry, view: ServiceView, scheduler: Scheduler) -> bytes:
-    """Prometheus's text format, made in short pieces between which samples are served."""
-    pieces, until_s = [], time.monotonic() + _PATIENCE_S
-    for piece in _pieces(registry, view):
+async def scrape(metrics: Metrics, view: ServiceView, scheduler: Scheduler) -> bytes:
+    """Prometheus's text format, made in short runs between which samples are served."""
+    pieces, resumed_s = [], time.monotonic()
+    until_s = resumed_s + _PATIENCE_S
+    for piece in _pieces(metrics, view):
         pieces.append(piece)
-        await scheduler.give_way(until_s)
+        if time.monotonic() - resumed_s > _LONGEST_RUN_S:
+            await scheduler.give_way(until_s)
+            resumed_s = time.monotonic()
     return b"".join(pieces)
 
 
@@ -95,112 +95,93 @@ class _OneFamily:
         return [self.family]
 
 
-def _pieces(registry: CollectorRegistry, view: ServiceView) -> Iterator[bytes]:
+def _pieces(metrics: Metrics, view: ServiceView) -> Iterator[bytes]:
     # Taken at one moment, so that an estimate and its interval belong to the same sample.
     estimates = [(pack, pack.estimate) for pack in view.packs.values() if pack.estimate is not None]
     forecasts = {battery.name: outlook for battery in view.batteries if (outlook := battery.outlook)}
     states = {battery.name: state for battery in view.batteries if (state := battery.state)}
-    for families in (
-        _health(view),
-        registry.collect(),
-        _from_fields(_STATE, states),
-        _from_fields(_METERS, states, CounterMetricFamily),
-        _findings(states, view),
-        _from_fields(_FORECAST, forecasts),
-    ):
-        for family in families:
-            yield from _in_slices(family)
+    yield from _health(view, states)
+    yield from metrics.latency.pieces()
+    yield from metrics.stages.pieces()
+    for counters in metrics.registry.collect():
+        yield from _in_slices(counters)
+    yield from _from_fields(_STATE, states)
+    yield from _from_fields(_METERS, states, "counter")
+    yield from _findings(states, view)
+    yield from _from_fields(_FORECAST, forecasts)
     for gauge in _CELL + _POWER:
         name = f"bms_cell_{gauge.name}"
-        yield f"# HELP {name} {gauge.meaning}.\n# TYPE {name} gauge\n".encode()
+        yield heading(name, gauge.meaning).encode()
         for pack, estimate in estimates:
             if pack.settings.per_cell_topics or gauge in _CELL:
-                yield _cell_lines(name, pack.name, gauge.scale * getattr(estimate.cells, gauge.field))
+                yield cell_lines(name, pack.name, gauge.scale * getattr(estimate.cells, gauge.field))
 
 
-def _in_slices(family: Metric) -> Iterator[bytes]:
-    series = family.samples
+def _in_slices(whole: Metric) -> Iterator[bytes]:
+    series = whole.samples
     for start in range(0, len(series), _SERIES_IN_SLICE):
-        family.samples = series[start : start + _SERIES_IN_SLICE]
-        text = generate_latest(_OneFamily(family))
+        whole.samples = series[start : start + _SERIES_IN_SLICE]
+        text = generate_latest(_OneFamily(whole))
         yield text.split(b"\n", 2)[2] if start else text  # HELP and TYPE stand only once
 
 
-def _health(view: ServiceView) -> Iterator[Metric]:
+def _health(view: ServiceView, states: Mapping[str, Message]) -> Iterator[bytes]:
     packs, batteries, broker = view.packs.values(), view.batteries, view.broker
-    yield GaugeMetricFamily("bms_mqtt_connected", "1 while the broker is connected.", broker.connected)
-    yield CounterMetricFamily(
-        "bms_mqtt_messages_dropped", "Messages not sent, the broker being away or hung.", broker.dropped
+    yield family("bms_mqtt_connected", "1 while the broker is connected", [("", broker.connected)])
+    yield family(
+        "bms_mqtt_messages_dropped_total",
+        "Messages not sent, the broker being away or hung",
+        [("", broker.dropped)],
+        "counter",
     )
-    yield _family("source_up", "1 while good samples arrive", {b.name: b.source_up for b in batteries})
-    yield _family("sample_age_seconds", "Since the last good sample", {b.name: b.silent_s for b in batteries})
-    yield _family("budget_seconds", "Time allowed", {p.name: p.settings.budget_ms / 1000 for p in packs})
-    yield _family(
+    yield _by_pack("source_up", "1 while good samples arrive", {b.name: b.source_up for b in batteries})
+    yield _by_pack(
+        "sample_age_seconds", "Since the last good sample", {b.name: b.silent_s for b in batteries}
+    )
+    yield _by_pack("budget_seconds", "Time allowed", {p.name: p.settings.budget_ms / 1000 for p in packs})
+    yield _by_pack(
         "current_sign_contradicted",
         "1 if the voltage's response contradicts the current's sign",
         {pack.name: pack.sign_contradicted for pack in packs},
     )
     board_pct = {pack.name: pack.sample.board_soc_pct for pack in packs if pack.sample and pack.source_up}
-    yield _family("board_soc_ratio", "The state of charge that the board itself reports", board_pct, 0.01)
-    status = GaugeMetricFamily("bms_status", "1 for the pack's present status.", labels=["pack", "status"])
-    for battery in batteries:
-        present = state["status"] if (state := battery.state) else "stale"
-        for name in ("ok", "degraded", "stale"):
-            status.add_metric([battery.name, name], name == present)
-    yield status
-    members = GaugeMetricFamily("bms_bank_member", "1 for each pack of a bank.", labels=["bank", "pack"])
-    for bank in view.banks.values():
-        for pack in bank.packs:
-            members.add_metric([bank.name, pack.name], 1)
-    yield members
+    yield _by_pack("board_soc_ratio", "The state of charge that the board itself reports", board_pct, 0.01)
+    present = {battery.name: states.get(battery.name, {}).get("status", "stale") for battery in batteries}
+    statuses = [
+        (labels(pack=name, status=status), status == present[name])
+        for name in present
+        for status in get_args(Status)
+    ]
+    yield family("bms_status", "1 for the pack's present status", statuses)
+    members = [(labels(bank=b.name, pack=pack.name), 1) for b in view.banks.values() for pack in b.packs]
+    yield family("bms_bank_member", "1 for each pack of a bank", members)
 
 
-def _findings(states: dict[str, dict[str, Any]], view: ServiceView) -> Iterator[Metric]:
-    counts = GaugeMetricFamily("bms_findings", "How many findings stand.", labels=["pack", "severity"])
-    each = GaugeMetricFamily(
-        "bms_finding", "1 for each finding that stands.", labels=["pack", "severity", "kind", "cell"]
-    )
+def _findings(states: Mapping[str, Message], view: ServiceView) -> Iterator[bytes]:
+    counts, each = [], []
     for name, state in states.items():
         findings = state["findings"]
         for severity in get_args(Severity):
-            counts.add_metric([name, severity], sum(finding["severity"] == severity for finding in findings))
+            count = sum(finding["severity"] == severity for finding in findings)
+            counts.append((labels(pack=name, severity=severity), count))
         for finding in findings if name in view.packs else ():  # a bank's would raise every alert twice
-            each.add_metric([name, finding["severity"], finding["kind"], str(finding["cell"] or "")], 1)
-    yield from (counts, each)
+            cell = str(finding["cell"] or "")
+            each.append((labels(pack=name, severity=finding["severity"], kind=finding["kind"], cell=cell), 1))
+    yield family("bms_findings", "How many findings stand", counts)
+    yield family("bms_finding", "1 for each finding that stands", each)
 
 
 def _from_fields(
-    gauges: list[_Gauge], messages: dict[str, dict[str, Any]], kind: _Kind = GaugeMetricFamily
-) -> Iterator[Metric]:
+    gauges: list[_Gauge], messages: Mapping[str, Message], kind: Kind = "gauge"
+) -> Iterator[bytes]:
     for gauge in gauges:
         values = {pack: message.get(gauge.field) for pack, message in messages.items()}
-        yield _family(gauge.name, gauge.meaning, values, gauge.scale, kind)
+        name = f"{gauge.name}_total" if kind == "counter" else gauge.name
+        yield _by_pack(name, gauge.meaning, values, gauge.scale, kind)
 
 
-def _family(
-    name: str,
-    meaning: str,
-    values: dict[str, float | None],
-    scale: float = 1.0,
-    kind: _Kind = GaugeMetricFamily,
-) -> Metric:
-    family = kind(f"bms_{name}", f"{meaning}.", labels=["pack"])
-    for pack, value in values.items():
-        if value is not None:
-            family.add_metric([pack], value * scale)
-    return family
-
-
-def _cell_lines(name: str, pack: str, values: np.ndarray) -> bytes:
-    """Written here, since prometheus-client takes most of a second for ten thousand cells."""
-    escaped = pack.replace("\\", r"\\").replace('"', r"\"")
-    head = f'{name}{{cell="'.encode()
-    tail = f'",pack="{escaped}"}} '.encode()
-    texts = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
-    cells = zip(_cell_numbers(len(texts)), texts, strict=True)
-    return b"".join([head + number + tail + text + b"\n" for number, text in cells if text != b"null"])
-
-
-@lru_cache(maxsize=32)
-def _cell_numbers(count: int) -> list[bytes]:
-    return [b"%d" % number for number in range(1, count + 1)]
+def _by_pack(
+    name: str, meaning: str, values: Mapping[str, float | None], scale: float = 1.0, kind: Kind = "gauge"
+) -> bytes:
+    series = [(labels(pack=pack), value * scale) for pack, value in values.items() if value is not None]
+    return family(f"bms_{name}", meaning, series, kind)

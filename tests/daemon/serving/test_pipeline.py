@@ -31,8 +31,8 @@ class Path:
         self.pipeline = Pipeline(self.view, pack, broker, PackMetrics(self._metrics, "house"), thread)
         (self.intake,) = Intake(self.pipeline, broker, scheduler or Scheduler()).hosts
 
-    def metric(self, name, **labels):
-        return self._metrics.registry.get_sample_value(name, {"pack": "house", **labels})
+    def metric(self, name):
+        return self._metrics.registry.get_sample_value(name, {"pack": "house"})
 
 
 def test_a_full_queue_keeps_the_charge_and_starves_no_other_pack():
@@ -57,7 +57,7 @@ def test_only_a_sample_over_its_budget_is_a_miss():
     path.pipeline.serve(Sample(time_s=0, current_a=0.0), time.monotonic() - 51)
     path.pipeline.serve(Sample(time_s=1, current_a=0.0), time.monotonic())
     assert path.metric("bms_deadline_misses_total") == 1
-    assert path.metric("bms_sample_latency_seconds_count") == 2
+    assert path.pipeline.metrics.latency.count == 2
 
 
 @pytest.mark.parametrize("method", ["serve", "count"])
@@ -85,7 +85,7 @@ def test_forecasts_that_fall_due_behind_a_slow_one_become_one():
         await until(lambda: path.view.forecast)
         async with thread.turn():
             assert (path.view.forecast.time, path.view.forecast.status) == (499, "ok")
-            assert path.metric("bms_stage_duration_seconds_count", stage="forecast") == 1
+            assert path.pipeline.metrics.forecast_stage.count == 1
         task.cancel()
         thread.close()
 

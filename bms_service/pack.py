@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from bms_service.bookkeeping.capacity import CapacityReport
-from bms_service.bookkeeping.cell_messages import cell_messages
+from bms_service.bookkeeping.cell_messages import cell_messages, cell_payloads
 from bms_service.bookkeeping.energy import EnergyLeft
 from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.memory import Memory
@@ -202,6 +202,10 @@ class Pack:
         """The payloads of the per-cell topics, for the latest estimate or for a stale one."""
         estimate = estimate or self._latest
         return cell_messages(estimate, self._memory.belief) if estimate else []
+
+    def cell_payloads(self, estimate: Estimate, time_s: float | None) -> list[bytes]:
+        """The same as JSON, with this as their time."""
+        return cell_payloads(estimate, self._memory.belief, time_s)
 
     @property
     def findings(self) -> Findings:

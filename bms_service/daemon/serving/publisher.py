@@ -8,6 +8,7 @@ from bms_service.daemon.view import PackView
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast
 from drivers.transports.mqtt.connection import MqttConnection
+from drivers.transports.mqtt.packets import encode_topic, publish_packet
 
 
 def _json(message: Any) -> bytes:
@@ -21,7 +22,9 @@ class Publisher:
         self._broker = broker
         self._forecast: bytes | None = None
         cells = range(1, view.settings.series + 1) if view.settings.per_cell_topics else ()
-        self._cell_topics = [f"{view.topic}/cell/{number}/state" for number in cells]
+        self._cell_topics = [encode_topic(f"{view.topic}/cell/{number}/state") for number in cells]
+        self._state_topic = encode_topic(f"{view.topic}/state")
+        self._soc_topic = encode_topic(f"{view.topic}/soc")
 
     def estimate(self) -> None:
         """`state` goes last, so whoever waits for it already has the rest."""
@@ -31,13 +34,13 @@ class Publisher:
         state = view.estimate.message()
         state["time"] = view.time_s
         state["board_soc_pct"] = view.sample.board_soc_pct if view.sample and view.source_up else None
-        broker.publish(f"{view.topic}/soc", _json(state["soc_pct"]), retain=True)
+        packets = [publish_packet(self._soc_topic, _json(state["soc_pct"]), retain=True)]
         if self._cell_topics and broker.connected:
-            for topic, cell in zip(self._cell_topics, self._pack.cell_messages(view.estimate), strict=False):
-                cell["time"] = view.time_s
-                broker.publish(topic, _json(cell))
-        broker.publish(f"{view.topic}/state", _json(state))
-        broker.flush()
+            packets += map(
+                publish_packet, self._cell_topics, self._pack.cell_payloads(view.estimate, view.time_s)
+            )
+        packets.append(publish_packet(self._state_topic, _json(state)))
+        broker.publish_now(packets)
 
     def forecast(self, forecast: Forecast, time_s: float | None) -> None:
         self._forecast = _json(forecast.message() | {"time": time_s})

@@ -75,6 +75,13 @@ class MqttConnection:
         if self._session is not None:
             self._session.flush()
 
+    def publish_now(self, packets: Sequence[bytes]) -> None:
+        """Publish whole packets, and `flush`."""
+        if self._session is not None and self._session.queue(b"".join(packets)):
+            self._session.flush()
+        else:
+            self.dropped += len(packets)
+
     async def run(self) -> NoReturn:
         """Connect, and connect again, until cancelled."""
         pause_s = FIRST_PAUSE_S

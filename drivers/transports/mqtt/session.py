@@ -6,6 +6,8 @@ one turn leave in one write. This is the only module that reaches into the paho 
 """
 
 import asyncio
+import contextlib
+import ssl
 import time
 from typing import Any
 
@@ -13,24 +15,11 @@ import aiomqtt
 from paho.mqtt.client import PUBLISH, MQTTMessage, MQTTMessageInfo
 
 from drivers.contract import MessageHandler
+from drivers.transports.mqtt.packets import encode_topic, publish_packet
 
 MAX_UNSENT_BYTES = 16 * 2**20
 _BOOKKEEPING_BYTES = 2048  # what paho holds for a waiting write, beside its bytes
 _LONGEST_READ_S = 0.05
-
-
-def publish_packet(topic: str, payload: bytes, retain: bool) -> bytes:
-    """A PUBLISH packet at QoS 0, as in section 3.3 of MQTT 3.1.1."""
-    if not topic or "+" in topic or "#" in topic:
-        raise ValueError(f"cannot publish to {topic!r}")
-    name = topic.encode()
-    header = bytearray([PUBLISH | retain])
-    remaining = 2 + len(name) + len(payload)
-    while remaining > 0x7F:
-        header.append(remaining & 0x7F | 0x80)
-        remaining >>= 7
-    header.append(remaining)
-    return b"".join((header, len(name).to_bytes(2), name, payload))
 
 
 class Session(aiomqtt.Client):
@@ -61,24 +50,30 @@ class Session(aiomqtt.Client):
 
     def send(self, topic: str, payload: bytes, retain: bool) -> bool:
         """Queue a message at QoS 0. False if too much already waits for a broker that does not read."""
-        packet = publish_packet(topic, payload, retain)
+        is_first = not self._batch
+        is_queued = self.queue(publish_packet(encode_topic(topic), payload, retain))
+        if is_queued and is_first:
+            self._flush_soon()
+        return is_queued
+
+    def queue(self, packets: bytes) -> bool:
+        """The same for whole packets, which wait for the caller's `flush`."""
         if not (self._batch or self._client.want_write()):
             self._unsent_bytes = 0
         if self._unsent_bytes > MAX_UNSENT_BYTES or self.ended.done():
             return False
-        if not self._batch:
-            self._unsent_bytes += _BOOKKEEPING_BYTES
-            self._flush_soon()
-        self._unsent_bytes += len(packet)
-        self._batch.append(packet)
+        self._unsent_bytes += len(packets) + (0 if self._batch else _BOOKKEEPING_BYTES)
+        self._batch.append(packets)
         return True
 
     def flush(self) -> None:
         """Write what the socket takes now, and the rest when it can. Never call it from a handler."""
         paho = self._client
         if self._batch:
-            paho._packet_queue(PUBLISH, b"".join(self._batch), 0, 0, MQTTMessageInfo(0))
+            packets = b"".join(self._batch)
             self._batch.clear()
+            if rest := packets[self._write_past_paho(packets) :]:
+                paho._packet_queue(PUBLISH, rest, 0, 0, MQTTMessageInfo(0))
         if paho.want_write():
             paho.loop_write()
             if paho.want_write() and (socket := paho.socket()):
@@ -91,6 +86,14 @@ class Session(aiomqtt.Client):
         self._batch = []
         self._client.on_socket_open = self._client.on_socket_register_write = None
         self._client._sock_close()
+
+    def _write_past_paho(self, packets: bytes) -> int:
+        """How many bytes left. paho takes the rest, meets any error again, and knows how TLS must retry."""
+        socket = self._client.socket()
+        if socket and not isinstance(socket, ssl.SSLSocket) and not self._client.want_write():
+            with contextlib.suppress(OSError):
+                return socket.send(packets)
+        return 0
 
     def _flush_soon(self, *_: Any) -> None:
         self._loop.call_soon(self.flush)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from drivers.transports.mqtt.connection import MqttConnection
+from drivers.transports.mqtt.packets import encode_topic, publish_packet
 from drivers.transports.mqtt.session import MAX_UNSENT_BYTES
 from drivers.transports.mqtt.settings import BrokerSettings
 from tests.support.certificates import Authority
@@ -85,8 +86,7 @@ def test_what_waits_for_a_hung_broker_is_bounded(mosquitto):
             mosquitto.process.send_signal(signal.SIGSTOP)
             megabytes = 200
             for _ in range(megabytes):
-                connection.publish("load", bytes(2**20))
-                connection.flush()
+                connection.publish_now([publish_packet(encode_topic("load"), bytes(2**20))])
             assert (megabytes - connection.dropped) * 2**20 < 2 * MAX_UNSENT_BYTES
 
             heard = []

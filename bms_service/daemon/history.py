@@ -24,6 +24,8 @@ class History:
     def __init__(self) -> None:
         self._now_s = 0.0
         self._rings = {name: np.zeros((rows, len(_ROW))) for name, (_, rows) in SPANS.items()}
+        self._open_rows: dict[str, list[float]] = {}
+        """The newest row of each ring, which is quicker to change as a list."""
 
     def add(self, step_s: float, state: Mapping[str, Any], *, after_gap: bool) -> None:
         """`state` is from `step_s` after the one before."""
@@ -32,17 +34,22 @@ class History:
         capacities_ah = [state.get(field) or math.nan for field in _ROW[_CAPACITY:]]
         for name, (row_s, rows) in SPANS.items():
             slot = int(self._now_s // row_s)
-            row = self._rings[name][slot % rows]
-            old = row.tolist()
-            if old[_SLOT] != slot or not old[_COUNT]:
-                old = [slot, 0, after_gap and step_s > row_s, 0.0, 0.0, low_pct, high_pct]
-            count = old[_COUNT] + 1
-            row[:] = (
-                *(slot, count, old[_AFTER_GAP]),
-                old[_AT_S] + (self._now_s - old[_AT_S]) / count,
-                old[_SOC] + (soc_pct - old[_SOC]) / count,
-                *(min(old[_LOW], low_pct), max(old[_HIGH], high_pct), *capacities_ah),
-            )
+            row = self._open_rows.get(name)
+            if row is None or row[_SLOT] != slot:
+                self._store_open_rows()
+                row = self._rings[name][slot % rows].tolist()
+                if row[_SLOT] != slot or not row[_COUNT]:
+                    row = [slot, 0, after_gap and step_s > row_s, 0.0, 0.0, low_pct, high_pct]
+                self._open_rows[name] = row
+            row[_COUNT] += 1
+            row[_AT_S] += (self._now_s - row[_AT_S]) / row[_COUNT]
+            row[_SOC] += (soc_pct - row[_SOC]) / row[_COUNT]
+            row[_LOW:] = min(row[_LOW], low_pct), max(row[_HIGH], high_pct), *capacities_ah
+
+    def _store_open_rows(self) -> None:
+        for name, row in self._open_rows.items():
+            ring = self._rings[name]
+            ring[int(row[_SLOT]) % len(ring)] = row
 
     def charge(self, span: str, since_s: float = 0.0) -> list[list[float]]:
         """Oldest first: seconds ago, SOC, low, high, and 1 after a silence. `since_s` ages them all."""
@@ -56,6 +63,7 @@ class History:
         return self._points(next(spans, "year"), since_s, _CAPACITY)
 
     def _points(self, span: str, since_s: float, first: int) -> list[list[float]]:
+        self._store_open_rows()
         row_s, rows = SPANS[span]
         ring, now_s = self._rings[span], self._now_s + since_s
         kept = ring[(ring[:, _COUNT] > 0) & (ring[:, _SLOT] > now_s // row_s - rows)]
@@ -65,6 +73,7 @@ class History:
         return points
 
     def snapshot(self) -> dict[str, Any]:
+        self._store_open_rows()
         rings = {name: ring[ring[:, _COUNT] > 0] for name, ring in self._rings.items()}
         return {"history_version": _VERSION, "now_s": self._now_s, "rows": rings}
 
@@ -77,6 +86,6 @@ class History:
             for name, ring in fresh._rings.items():
                 rows = saved["rows"][name]
                 ring[rows[:, _SLOT].astype(int) % len(ring)] = rows
-            self._now_s, self._rings = float(saved["now_s"]), fresh._rings
+            self._now_s, self._rings, self._open_rows = float(saved["now_s"]), fresh._rings, {}
         except (LookupError, TypeError) as error:
             raise ValueError(repr(error)) from None

@@ -14,6 +14,11 @@ Turn = Callable[[], bool]
 """Serves one sample, and says whether more are waiting."""
 
 
+async def next_beat(interval_s: float) -> None:
+    """Sleep to the next multiple of the interval, so that all who poll share one waking."""
+    await asyncio.sleep(interval_s - time.monotonic() % interval_s)
+
+
 class Scheduler:
     """Gives each pack a turn in order. It stops often, so that a backlog is read, seen and shed."""
 

@@ -60,6 +60,7 @@ class PackView(_Chronicled):
     problem: str | None = None
     """The latest fault since the latest good sample."""
     sign_contradicted: bool = False
+    _stated: tuple[Estimate, dict[str, Any]] | None = field(default=None, init=False, repr=False)
 
     @property
     def silent_s(self) -> float | None:
@@ -67,10 +68,13 @@ class PackView(_Chronicled):
 
     @property
     def state(self) -> dict[str, Any] | None:
-        """The `state` message, without what it says of each cell."""
+        """The `state` message, without what it says of each cell. All readers share it."""
         if self.estimate is None:
             return None
-        return self.estimate.scalars() | {"time": self.time_s, "findings": self.estimate.findings}
+        if self._stated is None or self._stated[0] is not self.estimate:
+            more = {"time": self.time_s, "findings": self.estimate.findings}
+            self._stated = self.estimate, self.estimate.scalars() | more
+        return self._stated[1]
 
     @property
     def outlook(self) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """Keeps one bank's view and topics up to date. It polls its packs, and so adds nothing to a sample's path."""
 
-import asyncio
 import time
 from typing import Any
 
@@ -9,6 +8,7 @@ import orjson
 from bms_service.daemon.banks.forecast import PackOutlook, combine_forecasts
 from bms_service.daemon.banks.sharing import Sharing
 from bms_service.daemon.banks.state import combine_states
+from bms_service.daemon.scheduler import next_beat
 from bms_service.daemon.view import BankView, PackView
 from drivers.transports.mqtt.connection import MqttConnection
 
@@ -26,7 +26,7 @@ class Bank:
     async def run(self) -> None:
         while True:
             self.update()
-            await asyncio.sleep(_POLL_S)
+            await next_beat(_POLL_S)
 
     def update(self) -> None:
         packs = self._view.packs

@@ -1,14 +1,14 @@
 """Each pack and bank as the message that the dbus-mqtt-battery driver for Victron's Venus OS reads."""
 
-import asyncio
 import math
 from typing import Any
 
 import orjson
 
+from bms_service.daemon.scheduler import next_beat
 from bms_service.daemon.view import BatteryView, Message, PackView, ServiceView
 
-_MOST_CELLS = 24
+_CELL_NAMES = [f"Cell{number}" for number in range(1, 25)]
 
 
 def _known(**values: float | None) -> dict[str, Any]:
@@ -44,9 +44,9 @@ def _message(battery: BatteryView) -> dict[str, Any] | None:
     message["History"] = _known(ChargeCycles=state["cycles"] and int(state["cycles"]))
     if isinstance(battery, PackView) and battery.estimate:
         # All the cells or none, for the driver takes their sum and extremes as the pack's.
-        cells_v = battery.estimate.cells.voltage_v.tolist()
-        if 1 < len(cells_v) <= _MOST_CELLS and all(map(math.isfinite, cells_v)):
-            message["Voltages"] = _known(**{f"Cell{n}": cell_v for n, cell_v in enumerate(cells_v, 1)})
+        cells_v = battery.estimate.cells.voltage_v.round(3).tolist()
+        if 1 < len(cells_v) <= len(_CELL_NAMES) and all(map(math.isfinite, cells_v)):
+            message["Voltages"] = dict(zip(_CELL_NAMES, cells_v, strict=False))
     return message
 
 
@@ -56,4 +56,4 @@ async def run(view: ServiceView) -> None:
         for battery in view.batteries:
             if view.broker.connected and battery.source_up and (message := _message(battery)):
                 view.broker.publish(f"{battery.topic}/venus", orjson.dumps(message))
-        await asyncio.sleep(view.settings.venus.interval_s)
+        await next_beat(view.settings.venus.interval_s)

@@ -5,6 +5,7 @@ import time
 from concurrent.futures import Executor
 
 from bms_service.daemon.logs import LimitedLog
+from bms_service.daemon.scheduler import next_beat
 from bms_service.daemon.storage.state_file import Saved
 from bms_service.daemon.storage.state_folder import StateFolder
 from bms_service.daemon.storage.time_away import clock_is_set, moment, time_away_s
@@ -72,7 +73,7 @@ class Chronicle:
         while True:
             for follower in self._followers:
                 follower.follow()
-            await asyncio.sleep(_POLL_S)
+            await next_beat(_POLL_S)
 
     async def save_regularly(self) -> None:
         while True:

@@ -22,7 +22,7 @@ def allowed_a(switch_on: bool | None, limit_a: float | None = None) -> float | N
 
 def flagged(bits: int, names: Mapping[int, str]) -> list[str]:
     """The names of the bits that are set, each once."""
-    return list(dict.fromkeys(name for bit, name in names.items() if bits >> bit & 1))
+    return list(dict.fromkeys(name for bit, name in names.items() if bits >> bit & 1)) if bits else []
 
 
 class BoardState:

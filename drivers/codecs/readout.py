@@ -14,7 +14,7 @@ _SUM_TOLERANCE = 0.1
 _LIKELY_CELL_V = (1.5, 5.0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)  # not frozen, which would make it several times slower to build
 class Readout:
     """None stands for what the reply does not hold. Positive current charges the battery."""
 
@@ -67,8 +67,9 @@ def adds_up(cells_v: Sequence[float | None] | None, voltage_v: float | None, cou
     """Whether the pack's voltage is that of its cells, a broken one aside. Another layout fails this."""
     if not (cells_v and voltage_v and (used_v := [cell_v for cell_v in cells_v if cell_v])):
         return False
-    totals_v = (sum(used_v), median(used_v) * (count or len(cells_v)))
-    return any(math.isclose(v, voltage_v, rel_tol=_SUM_TOLERANCE) for v in totals_v)
+    if math.isclose(sum(used_v), voltage_v, rel_tol=_SUM_TOLERANCE):
+        return True
+    return math.isclose(median(used_v) * (count or len(cells_v)), voltage_v, rel_tol=_SUM_TOLERANCE)
 
 
 def look_like_cells(cells_v: Sequence[float | None]) -> bool:

@@ -1,6 +1,7 @@
 """A good checksum does not make a value possible: real boards send 0 V packs and -273 degC probes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from drivers.contract import Host
@@ -45,8 +46,25 @@ def fits_pack(cell_count: int, host: Host, board: str) -> bool:
     return cell_count == host.series
 
 
+def _is_plainly_possible(sample: Sample, series: int) -> bool:
+    """The usual case, which needs no new sample."""
+    return (
+        _all_within(sample.cell_voltages_v or (), *_CELL_V)
+        and _all_within(sample.temperatures_c, *_TEMPERATURE_C)
+        and _all_within([sample.voltage_v], series * _CELL_V[0], math.inf)
+        and _all_within([sample.board_soc_pct], 0, 100)
+    )
+
+
+def _all_within(values: Sequence[float | None], low: float, high: float) -> bool:
+    return all([value is not None and low <= value <= high for value in values])  # noqa: C419 - quicker
+
+
 def deliver_plausible(sample: Sample, host: Host) -> None:
     """Deliver `sample` without the values that cannot be true."""
+    if _is_plainly_possible(sample, host.series):
+        host.deliver(sample)
+        return
     plausible, cells_v = Plausible(host), sample.cell_voltages_v
     host.deliver(
         replace(

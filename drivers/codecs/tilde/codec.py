@@ -17,7 +17,7 @@ _COMMANDS = range(0x40, 0xE0)
 """Return codes lie on either side, but for two of Pylontech's."""
 _PYLONTECH_ERRORS = (0x90, 0x91)
 _SUMMARY_BYTES = 20
-_HEX_PAIRS = re.compile(rb"~(?:[0-9A-Fa-f]{2})+\r")
+_HEX_TEXT = re.compile(rb"~[0-9A-Fa-f]+\r")
 
 
 class _Frame(NamedTuple):
@@ -33,6 +33,10 @@ def _fields(frame: bytes) -> _Frame:
     return _Frame(address=body[1], code=body[3], info=body[6:], kind=(body[0], body[2]))
 
 
+_request_fields = functools.lru_cache(maxsize=256)(_fields)
+
+
+@functools.cache
 def _length_word(characters: int) -> int:
     return -sum(characters >> shift & 0xF for shift in (0, 4, 8)) % 16 << 12 | characters
 
@@ -103,7 +107,7 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
 
     def sending(self, request: bytes) -> bytes:
         self._awaited = request
-        self._asked_addresses.add(_fields(request).address)
+        self._asked_addresses.add(_request_fields(request).address)
         return request
 
     def _frame_bytes(self, header: bytes) -> int:
@@ -112,7 +116,8 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
         return 18 + characters if length_word == _length_word(characters) else 0
 
     def _is_intact(self, frame: bytes) -> bool:
-        return bool(_HEX_PAIRS.fullmatch(frame)) and _checksum(frame[1:-5]) == int(frame[-5:-1], 16)
+        is_in_pairs = len(frame) % 2 == 0 and bool(_HEX_TEXT.fullmatch(frame))
+        return is_in_pairs and _checksum(frame[1:-5]) == int(frame[-5:-1], 16)
 
     def _is_request(self, frame: bytes) -> bool:
         return False  # a listener needs them
@@ -121,7 +126,7 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
         address, code, info, kind = _fields(frame)
         if code == _SEPLOS_SUMMARY and self._dialect is SEPLOS and len(info) >= _SUMMARY_BYTES:
             return Reply(address, None, (measurements.seplos_summary(address, info),))
-        asked = _fields(self._awaited) if self._awaited else None
+        asked = _request_fields(self._awaited) if self._awaited else None
         if asked and asked.address == 0 and self._dialect is PACE and address not in self._asked_addresses:
             address = 0  # such a board answers under another address
         is_awaited = asked is not None and asked.address == address

@@ -10,7 +10,7 @@ Parser = Callable[[int, bytes], Readout | None]
 """Takes an address and one pack's record. None, or a struct.error, means that the layout does not fit."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Dialect:
     name: str
     version: int

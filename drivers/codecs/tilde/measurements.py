@@ -1,7 +1,6 @@
 """One pack's record in the reply to 42h."""
 
 import struct
-from dataclasses import replace
 
 from drivers.codecs.readout import Readout, adds_up, celsius
 
@@ -22,7 +21,8 @@ def _lists(record: bytes) -> tuple[list[float], tuple[int, ...], bytes]:
 def _with_cells(readout: Readout, cells_v: list[float]) -> Readout | None:
     if not adds_up(cells_v, readout.voltage_v, len(cells_v)):
         return None
-    return replace(readout, cell_voltages_v=cells_v, cell_count=len(cells_v))
+    readout.cell_voltages_v, readout.cell_count = cells_v, len(cells_v)
+    return readout
 
 
 def _cell_probe_count(probes: tuple[int, ...]) -> int:

@@ -44,6 +44,7 @@ class Link(Generic[Message]):
         self._host = host
         self._heard_s = self._understood_s = time.monotonic()
         self._next_read_s = 0.0
+        self._awaits_reply = False
 
     @property
     def heard_s(self) -> float:
@@ -55,13 +56,14 @@ class Link(Generic[Message]):
         self._decoder.flush()
         self._report()
         self._port.write(request)
-        self._next_read_s = 0.0
+        self._next_read_s, self._awaits_reply = 0.0, True
 
     async def receive(self, timeout_s: float) -> list[Message]:
-        """The next messages, or none if the time runs out."""
+        """The next messages, or none if the time runs out. With no time, only what has come is read."""
         deadline_s = time.monotonic() + timeout_s
         while True:
-            await self._wait(deadline_s)
+            if timeout_s > 0:
+                await self._wait(deadline_s)
             if (messages := self._decode()) or time.monotonic() >= deadline_s:
                 return messages
 
@@ -120,6 +122,8 @@ class Link(Generic[Message]):
             self._understood_s = now_s
         is_noisy = now_s - self._understood_s > _NOISY_AFTER_S
         self._next_read_s = now_s + (_NOISY_READ_GAP_S if is_noisy else _READ_GAP_S)
+        if messages and self._awaits_reply:  # quiet should follow, which one wait serves better than two
+            self._next_read_s, self._awaits_reply = 0.0, False
         self._report()
         return messages
 

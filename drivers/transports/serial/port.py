@@ -8,6 +8,7 @@ import os
 import socket
 import stat
 import termios
+import time
 from collections.abc import AsyncIterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from pathlib import Path
@@ -19,6 +20,8 @@ import serial
 from drivers.contract import OpenError
 
 _MAX_READ_BYTES = 16_384
+_TERMINAL_READ_BYTES = 4000  # a terminal gives about this much in one read, however much waits
+_NAME_CHECK_S = 0.2
 _CONNECT_TIMEOUT_S = 5.0
 _RFC2217_POLL_S = 0.05
 _MAX_RFC2217_BACKLOG_BYTES = 262_144
@@ -42,35 +45,74 @@ class _Descriptor:
     def __init__(self, descriptor: int, path: Path | None = None) -> None:
         self._descriptor = descriptor
         self._path = path
-        self._was_readable = False
+        self._name_checked_s = 0.0
+        self._received = b""
+        self._watcher: asyncio.AbstractEventLoop | None = None
+        self._waiter: asyncio.Future[None] | None = None
 
     def take(self) -> bytes:
-        was_readable, self._was_readable = self._was_readable, False
-        data = b""
-        with contextlib.suppress(BlockingIOError):
-            # A terminal gives at most 4 kB in one read.
-            while chunk := os.read(self._descriptor, _MAX_READ_BYTES - len(data)):
-                data += chunk
-            # An idle terminal reads as empty too, but only one that has gone is also readable.
-            if not data and (was_readable or self._path is None):
-                raise OSError("the device has gone")
+        data, self._received = self._received, b""
+        if not data and (data := self._read(was_readable=False)):
+            self.stop_watching()  # the loop may be about to report these very bytes
         return data
 
     async def wait(self, timeout_s: float) -> None:
-        if self._path and not os.path.samestat(self._path.stat(), os.fstat(self._descriptor)):
-            raise OSError("the name now belongs to another device")
+        self._check_name()
         loop = asyncio.get_running_loop()
-        readable = asyncio.Event()
-        loop.add_reader(self._descriptor, readable.set)
+        if self._watcher is None:
+            self._watcher = loop
+            loop.add_reader(self._descriptor, self._on_readable)
+        self._waiter = loop.create_future()
+        timer = loop.call_later(timeout_s, self._end_wait)
         try:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(timeout_s):
-                    self._was_readable = await readable.wait()
+            await self._waiter
         finally:
-            loop.remove_reader(self._descriptor)
+            self._waiter = None
+            timer.cancel()
 
     def write(self, data: bytes) -> None:
         os.write(self._descriptor, data)
+
+    def stop_watching(self) -> None:
+        if self._watcher:
+            self._watcher.remove_reader(self._descriptor)
+            self._watcher = None
+
+    def _on_readable(self) -> None:
+        """The watch stays from one wait to the next, and ends when bytes come that nobody waits for."""
+        if self._waiter is None or self._waiter.done():
+            self.stop_watching()
+            return
+        try:
+            self._received += self._read(was_readable=True)
+        except OSError as error:
+            self._waiter.set_exception(error)
+        else:
+            self._end_wait()
+
+    def _end_wait(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    def _read(self, was_readable: bool) -> bytes:
+        data = b""
+        try:
+            while chunk := os.read(self._descriptor, _MAX_READ_BYTES - len(data)):
+                data += chunk
+                if len(chunk) < _TERMINAL_READ_BYTES:
+                    break
+        except BlockingIOError:
+            return data
+        # An idle terminal reads as empty too, but only one that has gone is also readable.
+        if not data and (was_readable or self._path is None):
+            raise OSError("the device has gone")
+        return data
+
+    def _check_name(self) -> None:
+        if self._path and (now_s := time.monotonic()) - self._name_checked_s > _NAME_CHECK_S:
+            self._name_checked_s = now_s
+            if not os.path.samestat(self._path.stat(), os.fstat(self._descriptor)):
+                raise OSError("the name now belongs to another device")
 
 
 class _Rfc2217:
@@ -176,7 +218,11 @@ async def open_port(name: str, baud: int) -> AsyncIterator[Port]:
     opening = thread.submit(_open, name, baud)
     try:
         port, _ = await asyncio.wrap_future(opening)
-        yield port
+        try:
+            yield port
+        finally:
+            if isinstance(port, _Descriptor):
+                port.stop_watching()
     except OSError as error:
         raise OSError(f"lost {name}: {error.strerror or error}") from error
     finally:

@@ -19,9 +19,9 @@ class Gatherer:
         self._noted_s: dict[str, float] = {}
 
     def add(self, readout: Readout, now_s: float) -> None:
-        stated = {name: value for name, value in vars(readout).items() if value is not None}
-        self._values |= stated
-        self._noted_s |= dict.fromkeys(stated, now_s)
+        for name, value in vars(readout).items():
+            if value is not None:
+                self._values[name], self._noted_s[name] = value, now_s
 
     def has(self, name: str) -> bool:
         return name in self._values
@@ -31,14 +31,16 @@ class Gatherer:
 
     def take(self, now_s: float) -> Readout | None:
         """All that is known, if a current has come since the last reading."""
-        self._forget(_DRIFTING, now_s - _DRIFT_S)
-        readout = Readout(**self._values) if self.has("current_a") else None
+        readout = None
+        if "current_a" in self._values:
+            self._forget(_DRIFTING, now_s - _DRIFT_S)
+            readout = Readout(**self._values)
         self.forget_measured()
         return readout
 
     def _forget(self, names: frozenset[str], before_s: float) -> None:
-        for name in names & self._values.keys():
-            if self._noted_s[name] < before_s:
+        for name in names:
+            if name in self._values and self._noted_s[name] < before_s:
                 del self._values[name]
 
 

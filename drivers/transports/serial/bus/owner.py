@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from operator import attrgetter
 from typing import NoReturn
 
 from drivers.codecs.bus import Asked, Heard, Reply
@@ -60,7 +61,9 @@ class Owner:
                     link.tap = None
                     await self._poll(link, member)
                 else:
-                    await self._listen(link, min(due_s - time.monotonic(), _LONGEST_NAP_S))
+                    # Waking before the line has settled would only lead to a second wait.
+                    wake_s = max(due_s, link.heard_s + settings.gap_s)
+                    await self._listen(link, min(wake_s - time.monotonic(), _LONGEST_NAP_S))
 
     @property
     def _listen_s(self) -> float:
@@ -70,14 +73,17 @@ class Owner:
         if time.monotonic() < self._quiet_until_s:
             return None, self._quiet_until_s
         askable = [member for member in self.members if member.can_be_asked]
+        member = min(askable, key=attrgetter("due_s"), default=None)
+        if member is None or not member.is_silent:
+            return member, member.due_s if member else math.inf
         some_answer = any(member.has_answered and not member.is_silent for member in askable)
 
         def turn(member: Member) -> tuple[float, float]:
             waits = member.is_silent and some_answer
             return max(member.due_s, self._silent_turn_s) if waits else member.due_s, member.due_s
 
-        member = min(askable, key=turn, default=None)
-        return member, turn(member)[0] if member else math.inf
+        member = min(askable, key=turn)
+        return member, turn(member)[0]
 
     async def _poll(self, link: Link[Heard], member: Member) -> None:
         started_s = time.monotonic()

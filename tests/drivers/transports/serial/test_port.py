@@ -3,6 +3,7 @@ import contextlib
 import errno
 import grp
 import os
+import select
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -152,3 +153,17 @@ async def test_a_network_adapter_is_read_and_reconnected(scheme):
     )  # FF FF is escaped
     assert adapter.uart.baudrate == (19_200 if scheme == "rfc2217" else 9600)
     assert not host.faults["driver_error"]
+
+
+@in_event_loop
+async def test_bytes_that_are_taken_ahead_of_the_loop_do_not_make_the_port_seem_gone():
+    with scripted() as far:
+        async with open_port(far.path, 9600) as port:
+            await port.wait(0)
+            for byte in (b"a", b"b", b"c"):
+                far.write(byte)
+                select.select([port._descriptor], [], [], 10)
+                await asyncio.sleep(0)  # the loop has now seen them, and this task runs first
+                assert port.take() == byte
+                await port.wait(0.001)
+                assert port.take() == b""

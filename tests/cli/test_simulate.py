@@ -43,6 +43,12 @@ def test_the_printed_settings_are_valid_as_they_stand(driver, simulate, tmp_path
     assert float(rows[0]["cell_3_soc_pct"]) == pytest.approx(80, abs=4)
 
 
+def test_days_are_played_in_long_steps(simulate, tmp_path):
+    simulate("--driver line --cycle house --speed 1e6 --interval-s 120 --duration-s 86400 --truth-out t.csv")
+    rows = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
+    assert [float(row["time_s"]) for row in rows] == list(range(0, 86_401, 120))
+
+
 def test_a_second_run_replaces_its_own_files_and_starts_with_no_saved_state(simulate):
     first, second = (tomllib.loads(simulate("--settings-out s.toml --truth-out t.csv")) for _ in range(2))
     assert first["state_dir"] != second["state_dir"]
@@ -58,6 +64,8 @@ def test_a_second_run_replaces_its_own_files_and_starts_with_no_saved_state(simu
         ("--speed 0", "--speed"),
         ("--speed 2000", "1500 at most"),
         ("--speed nan", "--speed"),
+        ("--interval-s 0", "--interval-s"),
+        ("--log log.csv --interval-s 60", "leave out --interval-s"),
         ("--series 5000", "--series"),
         ("--driver can-dbc --variant multiplexed --series 19", "at most 18"),
         ("--cell lead", "cannot be simulated"),

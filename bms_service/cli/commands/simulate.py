@@ -32,6 +32,7 @@ def command(
     cycle: Annotated[Literal["dst", "house", "markov"] | None, Option(help="[default: dst]")] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="Play this log in place of a cycle.")] = None,
     speed: Annotated[float, Option(metavar="X", help="Simulated seconds in each real one.")] = 1.0,
+    interval_s: Annotated[int, Option(help="Simulated seconds between readings.")] = 1,
     duration_s: Annotated[float | None, Option(help="Stop after this much simulated time.")] = None,
     cell: Annotated[str | None, Option(metavar="NAME", help="lfp or nmc; for a log, its cell model.")] = None,
     series: Annotated[int | None, Option(help="Cells in series.  [default: 4, or the log's]")] = None,

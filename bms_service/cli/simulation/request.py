@@ -12,6 +12,7 @@ from bms_service.pack_settings import MAX_SERIES
 
 _MOST_READINGS_PER_S = 25
 _FASTEST_UNTIMED = 1500
+_LONGEST_INTERVAL_S = 120  # the daemon may take a longer one for a gap
 
 
 class Request(BaseModel):
@@ -24,6 +25,7 @@ class Request(BaseModel):
     log: Path | None
     log_options: InstanceOf[LogOptions]
     speed: float = Field(ge=0.01, le=1e6)
+    interval_s: int = Field(ge=1, le=_LONGEST_INTERVAL_S)
     duration_s: float | None = Field(gt=0)
     cell: str | None
     series: int | None = Field(ge=1, le=MAX_SERIES)
@@ -55,7 +57,7 @@ class Request(BaseModel):
     @property
     def step_s(self) -> int:
         """A wire with no time on it must keep up with the clock, so a fast run takes longer steps."""
-        return 1 if self.sends_time else math.ceil(self.speed / _MOST_READINGS_PER_S)
+        return max(self.interval_s, 1 if self.sends_time else math.ceil(self.speed / _MOST_READINGS_PER_S))
 
     @classmethod
     def parse(cls, flags: dict[str, Any]) -> Self:
@@ -80,6 +82,8 @@ class Request(BaseModel):
             raise InputError("a log is played as it was measured; leave out the sensor and balancing flags")
         if self.log and self.ailment:
             raise InputError("a log is played as it was measured; leave out --ailment")
+        if self.log and self.interval_s != 1:
+            raise InputError("a log is played as it was measured; leave out --interval-s")
         if self.speed > _FASTEST_UNTIMED and not self.sends_time:
             raise InputError(f"--speed can be {_FASTEST_UNTIMED} at most for this device; lower it")
         if self.outage_s >= self.fault_period_s:

@@ -58,6 +58,12 @@ groups:
         annotations:
           summary: "{{ $labels.pack }} on {{ $labels.instance }}: {{ $labels.kind }}{{ with $labels.cell }}, cell {{ . }}{{ end }}; see its page"
 
+      - alert: BmsNote
+        expr: bms_finding{severity="info"} == 1
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }}: {{ $labels.kind }}; see its page"
+
       - alert: BmsLowCharge
         expr: bms_soc_ratio < 0.15
         for: 2m

@@ -141,7 +141,7 @@ tests:
           - exp_labels: {severity: warning, instance: barn, pack: house}
             exp_annotations: {summary: "house on barn holds 75% of its rating"}
 
-  - name: Findings by their severity, and not a mere note
+  - name: Findings by their severity
     interval: 1m
     input_series:
       - {series: 'bms_finding{instance="barn", pack="house", severity="alarm", kind="cell_voltage", cell="3"}', values: 1x2}
@@ -158,3 +158,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: barn, pack: house, kind: imbalance}
             exp_annotations: {summary: "house on barn: imbalance; see its page"}
+      - alertname: BmsNote
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: barn, pack: house, kind: current_offset}
+            exp_annotations: {summary: "house on barn: current_offset; see its page"}

@@ -147,6 +147,22 @@ def test_on_charge_it_shows_the_time_to_full(page):
     page.unroute_all(behavior="wait")
 
 
+def test_a_daily_cycle_has_no_fan_and_each_limit_is_put_in_words(page):
+    def cycling(route):
+        answer = route.fetch().json()
+        battery = answer["batteries"][ORDER.index(MARKUP)]
+        battery["forecast"] |= {"eod_high_s": None}
+        battery["state"] |= {"charge_limited_by": "soc", "charge_limiting_cell": 2}
+        battery["state"] |= {"discharge_limited_by": "stale", "discharge_limiting_cell": None}
+        route.fulfill(json=answer)
+
+    page.route("**/page.json", cycling)
+    expect(part(page, MARKUP, "charge-note")).to_contain_text("Limit: cell 2 may be full")
+    expect(part(page, MARKUP, "discharge-note")).to_contain_text("Limit: no usable reading")
+    expect(part(page, MARKUP, "history").locator(".fan")).to_have_count(0)
+    page.unroute_all(behavior="wait")
+
+
 def test_stale_and_missing_data_are_marked(page):
     expect(part(page, "quiet", "warning")).to_contain_text("Stale: no sample for")
     expect(part(page, "quiet", "readings")).to_have_css("filter", "grayscale(1)")
@@ -172,3 +188,7 @@ def test_it_fits_a_phone_in_light_and_dark(page):
         backgrounds.add(page.evaluate("getComputedStyle(document.body).backgroundColor"))
         assert page.evaluate("document.documentElement.scrollWidth") <= 340
     assert len(backgrounds) == 2
+    page.set_viewport_size({"width": 390, "height": 700})
+    table = part(page, MARKUP, "cell-details").locator(".scroller")
+    expect(table.locator("tbody tr").first).to_contain_text("mΩ")
+    assert table.evaluate("box => box.scrollWidth <= box.clientWidth")

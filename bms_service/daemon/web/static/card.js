@@ -3,7 +3,7 @@
 import { showCells } from "./cells.js";
 import { drawCapacity, drawCharge } from "./charts.js";
 import { instance, mark, write } from "./dom.js";
-import { UNKNOWN, amount, between, counted, duration, fixed, joined, percent, range } from "./format.js";
+import { UNKNOWN, amount, between, counted, duration, fixed, joined, percent, range, stacked } from "./format.js";
 
 const LOW_SOC_PCT = 20;
 const STATUSES = {
@@ -15,13 +15,14 @@ const STATUSES = {
 };
 const SEVERITIES = { alarm: ["Alarm", "bad"], warning: ["Warning", "caution"], info: ["Note", "note"] };
 const LIMITS = {
-  current: "current",
+  current: "rated current",
   voltage: "voltage",
-  soc: "charge",
   peak_power: "peak power",
   temperature: "temperature",
   board: "the BMS",
+  stale: "no usable reading",
 };
+const SOC_LIMITS = { discharge: "empty", charge: "full" };
 const NO_FORECAST = {
   off: "Forecasts are turned off",
   learning: "Still learning the load",
@@ -110,23 +111,28 @@ function showFindings(card, { findings }) {
 }
 
 function limitNote(state, way, series) {
-  const limit = LIMITS[state[`${way}_limited_by`]];
-  if (!limit) return "";
-  const cell = series === 1 || state.average_cell ? null : state[`${way}_limiting_cell`];
+  const limit = state[`${way}_limited_by`];
+  const number = series === 1 || state.average_cell ? null : state[`${way}_limiting_cell`];
+  const cell = number == null ? "" : `cell\u00a0${number}`;
   const pack = state[`${way}_limiting_pack`];
-  return `Limit: ${limit}${cell == null ? "" : ` of cell\u00a0${cell}`}${pack ? ` in ${pack}` : ""}`;
+  const place = pack ? ` in ${pack}` : "";
+  // The interval's end sets this limit, so the battery itself may be well short of it.
+  if (limit === "soc") return `Limit: ${cell || "it"} may be ${SOC_LIMITS[way]}${place}`;
+  return limit in LIMITS ? `Limit: ${LIMITS[limit]}${cell && ` of ${cell}`}${place}` : "";
 }
 
 function showTiles(card, { state, series, horizon_s: horizonS }) {
   const { voltage_v: volts, current_a: amperes } = state;
   write(card["flow-name"], amperes > 0 ? "Charging" : amperes < 0 ? "Discharging" : amperes === 0 ? "Idle" : "Power");
   write(card.flow, amount(volts == null || amperes == null ? null : Math.abs(volts * amperes), "W"));
-  write(card["flow-note"], joined(amount(volts, "V"), amount(amperes, "A"), fixed(state.temperature_c, 0, "°C")));
+  const flow = amperes == null ? UNKNOWN : `${amount(Math.abs(amperes), "A")} at ${amount(volts, "V")}`;
+  write(card["flow-note"], stacked(flow, fixed(state.temperature_c, 0, "°C")));
   for (const [way, verb] of [["discharge", "give"], ["charge", "take"]]) {
     write(card[`${way}-name`], `Can ${verb} for ${duration(horizonS)}`);
     write(card[way], amount(state[`${way}_power_low_w`], "W"));
-    const figures = joined(amount(state[`${way}_limit_a`], "A"), `likely\u00a0${amount(state[`${way}_power_w`], "W")}`);
-    write(card[`${way}-note`], `${figures}\n${limitNote(state, way, series)}`);
+    const likelyW = state[`${way}_power_w`];
+    const figures = amount(state[`${way}_limit_a`], "A") + (likelyW ? `, likely\u00a0${amount(likelyW, "W")}` : "");
+    write(card[`${way}-note`], stacked(figures, limitNote(state, way, series)));
   }
   const sinceS = state.since_full_s;
   write(card["since-full"], sinceS == null ? "Not yet full" : sinceS < 60 ? "Full now" : duration(sinceS));
@@ -136,7 +142,7 @@ function showTiles(card, { state, series, horizon_s: horizonS }) {
 function showAgeing(card, { state, advice }) {
   write(card.health, fixed(state.soh_pct, 0, "%"));
   const healthRange = between(state.soh_low_pct, state.soh_high_pct, (value) => fixed(value, 0, "%"));
-  write(card["health-note"], joined(healthRange, fixed(state.cycles, state.cycles < 10 ? 1 : 0, "cycles")));
+  write(card["health-note"], stacked(healthRange, fixed(state.cycles, state.cycles < 10 ? 1 : 0, "cycles")));
   write(card.capacity, amount(state.capacity_ah, "Ah"));
   write(card["capacity-note"], joined(between(state.capacity_low_ah, state.capacity_high_ah, (ah) => amount(ah, "Ah"))));
   card.learning.hidden = state.learning_pct == null;
@@ -165,5 +171,7 @@ export function showCard(card, battery, service) {
   const ahead = live && card.details.span !== "year" && battery.forecast?.status === "ok" ? battery.forecast : null;
   const now = live && card.details.span !== "year" ? [[0, state.soc_pct, state.soc_low_pct, state.soc_high_pct, 0]] : [];
   drawCharge(card.history, [...card.details.charge, ...now], ahead, battery.reserve_soc_pct);
-  drawCapacity(card["capacity-history"], card.details.capacity);
+  card["year-note"].hidden = card.details.span !== "year";
+  const capacityNow = live ? [[0, state.capacity_ah, state.capacity_low_ah, state.capacity_high_ah, 0]] : [];
+  drawCapacity(card["capacity-history"], [...card.details.capacity, ...capacityNow]);
 }

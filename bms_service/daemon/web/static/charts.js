@@ -90,8 +90,9 @@ function drawOverTime(svg, points, aheadS, ends, unit) {
 }
 
 export function drawCharge(svg, points, forecast, reservePct) {
-  const ending = forecast?.eod_median_s != null && forecast.eod_low_s != null;
-  const latestS = forecast?.eod_high_s ?? forecast?.eod_horizon_s;
+  // Straight lines to the end would mislead where recharges may put it off for ever.
+  const latestS = forecast?.eod_high_s;
+  const ending = latestS != null;
   const aheadS = ending ? Math.max(1, Math.min(1.05 * latestS, pastOf(points))) : 0;
   const { x, y } = drawOverTime(svg, points, aheadS, [0, 100], "%");
   if (!ending) return;

@@ -35,4 +35,6 @@ export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s
 
 export const joined = (...parts) => parts.filter((part) => part !== UNKNOWN).join(" · ");
 
+export const stacked = (...parts) => parts.filter((part) => part && part !== UNKNOWN).join("\n");
+
 export const between = (low, high, format) => (low == null ? UNKNOWN : `${format(low)} to ${format(high)}`);

@@ -147,16 +147,20 @@ def test_on_charge_it_shows_the_time_to_full(page):
     page.unroute_all(behavior="wait")
 
 
-def test_a_daily_cycle_has_no_fan_and_each_limit_is_put_in_words(page):
+def test_a_daily_cycle_has_no_fan_and_limits_and_doubt_are_put_in_words(page):
     def cycling(route):
         answer = route.fetch().json()
         battery = answer["batteries"][ORDER.index(MARKUP)]
         battery["forecast"] |= {"eod_high_s": None}
         battery["state"] |= {"charge_limited_by": "soc", "charge_limiting_cell": 2}
         battery["state"] |= {"discharge_limited_by": "stale", "discharge_limiting_cell": None}
+        battery["state"] |= {"soc_low_pct": 30, "soc_high_pct": 95}
         route.fulfill(json=answer)
 
+    expect(part(page, MARKUP, "history").locator(".fan")).to_have_count(1)
+    expect(part(page, MARKUP, "wide-note")).to_be_hidden()
     page.route("**/page.json", cycling)
+    expect(part(page, MARKUP, "wide-note")).to_be_visible()
     expect(part(page, MARKUP, "charge-note")).to_contain_text("Limit: cell 2 may be full")
     expect(part(page, MARKUP, "discharge-note")).to_contain_text("Limit: no usable reading")
     expect(part(page, MARKUP, "history").locator(".fan")).to_have_count(0)

@@ -6,6 +6,7 @@ import { instance, mark, write } from "./dom.js";
 import { UNKNOWN, amount, between, counted, duration, fixed, joined, percent, range, stacked } from "./format.js";
 
 const LOW_SOC_PCT = 20;
+const WIDE_RANGE_PCT = 25;
 const STATUSES = {
   ok: ["Live", "good"],
   degraded: ["Degraded", "caution"],
@@ -69,6 +70,7 @@ function showCharge(card, state) {
   write(card.soc, percent(state.soc_pct));
   const energy = state.energy_wh == null ? UNKNOWN : `${amount(state.energy_wh, "Wh")} left`;
   write(card["soc-range"], joined(range(state.soc_low_pct, state.soc_high_pct), energy));
+  card["wide-note"].hidden = state.status === "stale" || state.soc_high_pct - state.soc_low_pct < WIDE_RANGE_PCT;
   card["gauge-low"].style.width = `${state.soc_low_pct}%`;
   card["gauge-high"].style.width = `${state.soc_high_pct}%`;
   card["gauge-low"].parentNode.dataset.tone = state.soc_pct < LOW_SOC_PCT ? "caution" : "good";
@@ -131,8 +133,8 @@ function showTiles(card, { state, series, horizon_s: horizonS }) {
     write(card[`${way}-name`], `Can ${verb} for ${duration(horizonS)}`);
     write(card[way], amount(state[`${way}_power_low_w`], "W"));
     const likelyW = state[`${way}_power_w`];
-    const figures = amount(state[`${way}_limit_a`], "A") + (likelyW ? `, likely\u00a0${amount(likelyW, "W")}` : "");
-    write(card[`${way}-note`], stacked(figures, limitNote(state, way, series)));
+    const likely = likelyW ? `Likely ${amount(likelyW, "W")}` : "";
+    write(card[`${way}-note`], stacked(amount(state[`${way}_limit_a`], "A"), likely, limitNote(state, way, series)));
   }
   const sinceS = state.since_full_s;
   write(card["since-full"], sinceS == null ? "Not yet full" : sinceS < 60 ? "Full now" : duration(sinceS));

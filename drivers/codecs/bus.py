@@ -59,3 +59,7 @@ class BusCodec(Decoder[Heard]):
     @abstractmethod
     def sending(self, request: bytes) -> bytes:
         """Take note of our own request, and give its bytes for the wire."""
+
+    def at_timeout(self) -> list[Reply]:
+        """What the bytes in hand still mean, now that no more will come for our request."""
+        return []

@@ -38,6 +38,18 @@ class JkPbCodec(ModbusCodec):
             return Plan((_trigger(address, LIVE),), (_trigger(address, SETTINGS),))
         return super().plan(address, attempt)
 
+    def at_timeout(self) -> list[Reply]:
+        """A whole frame that our trigger drew, and that no acknowledgement gave to another pack."""
+        request, frame, rest = self._awaited, self._buffer[:_FRAME_BYTES], self._buffer[_FRAME_BYTES:]
+        if not self._is_ours or len(frame) < _FRAME_BYTES or any(rest):
+            return []
+        completed = frame + with_crc(request[:6])
+        reply = self._decode(completed) if frame.startswith(_START) and self._is_intact(completed) else None
+        if not (isinstance(reply, Reply) and reply.readouts):
+            return []
+        self._buffer = b""
+        return [reply] if request == _trigger(reply.address, _TABLES[frame[4]]) else []
+
     def _frame_bytes(self, header: bytes) -> Sequence[int]:
         if header == _START[:3]:
             return [_FRAME_BYTES + gap + REQUEST_BYTES for gap in (0, 1)]

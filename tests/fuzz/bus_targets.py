@@ -44,7 +44,7 @@ def bus(driver, seal, unseal, make_codec=None, **options):
         for request, reply in ((requests[0], replies[0]), (requests[choice % len(requests)], seal(data[1:]))):
             codec.feed(request) if is_overheard else codec.sending(request)
             assert_finite(codec.feed(reply))
-        assert_finite(codec.feed(data))
+        assert_finite([codec.feed(data), codec.at_timeout()])
         assert codec.pending_bytes <= MAX_LINE_BYTES
 
     return Target(feed, [bytes([choice]) + unseal(reply) for choice, reply in enumerate(replies) if reply])

@@ -36,7 +36,6 @@ STATES = {
     1: "charging",
     2: "discharging",
 }
-JK_ACKNOWLEDGEMENT = bytes.fromhex("011016200001044B")
 every_protocol = pytest.mark.parametrize("protocol", DRIVERS)
 
 
@@ -44,9 +43,7 @@ every_protocol = pytest.mark.parametrize("protocol", DRIVERS)
 def captures(datasets):
     captures = json.loads((datasets / "frames-2.json").read_bytes())
     for capture in captures:
-        data = bytes.fromhex(capture["hex"])
-        lacks_trailer = capture["protocol"] == "jk_55aa" and len(data) == 300  # its source left it out
-        capture["data"] = data + JK_ACKNOWLEDGEMENT * lacks_trailer
+        capture["data"] = bytes.fromhex(capture["hex"])
         capture["request"] = bytes.fromhex(capture["request_hex"] or "")
     return {capture["name"]: capture for capture in captures if capture["protocol"] in DRIVERS}
 
@@ -62,7 +59,8 @@ def replies(capture, data, piece_bytes=100_000):
     if capture["request"]:
         codec.sending(capture["request"])
     pieces = (data[start : start + piece_bytes] for start in range(0, len(data), piece_bytes))
-    return [heard for piece in pieces for heard in codec.feed(piece) if isinstance(heard, Reply)]
+    whole = [heard for piece in pieces for heard in codec.feed(piece) if isinstance(heard, Reply)]
+    return whole + codec.at_timeout()
 
 
 def readouts(capture, data, piece_bytes=100_000):
@@ -140,6 +138,15 @@ def test_each_pack_of_a_capture_gets_its_own_address(captures):
     assert addresses("daly-81-16s-discharging") == [0x81]
 
 
+def test_a_jk_frame_with_no_acknowledgement_belongs_only_to_a_pack_that_we_asked_for_it(captures):
+    capture = captures["jk55-discharging"]
+    frame, trigger = capture["data"], capture["request"]
+    assert [readout.address for readout in readouts(capture, frame + b"\0")] == [1]
+    assert not readouts(capture, frame + b"\2")  # the start of another pack's acknowledgement
+    assert not readouts(capture | {"request": b""}, trigger + frame)
+    assert not readouts(capture | {"request": bytes.fromhex("010312000020416A")}, frame)
+
+
 def test_a_healthy_pack_has_closed_switches_and_no_alarm(captures):
     stating = [r for c in captures.values() for r in readouts(c, c["data"]) if r.charge_switch_on is not None]
     assert len(stating) >= 10
@@ -209,6 +216,7 @@ def test_another_makes_reply_gives_no_value_and_names_its_driver(captures, name,
         (["eg4-ascii-charging"], {}, 16, 6.69),
         (["console-pwr-pytes-discharging", "console-bat-no-current"], {}, 16, -5.962),
         (["jk55-charging"], {"address": 1, "trigger": True}, 16, 8.51),
+        (["jk55-discharging"], {"address": 1, "trigger": True}, 16, -4.411),
         (["eg4-modbus-16s-charging"], {"address": 2}, 16, 1.2),
         (["renogy-pro-discharging"], {"current_step_ma": 100}, 4, -1.2),
         (["daly-81-16s-discharging", "daly-81-16s-state"], {}, 16, -8.9),

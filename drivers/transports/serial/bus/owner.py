@@ -110,6 +110,8 @@ class Owner:
         deadline_s = (sent_s := time.monotonic()) + timeout_s
         while (left_s := deadline_s - time.monotonic()) > 0:
             replies = self._replies(await link.receive(left_s))
+            if not replies and time.monotonic() - link.heard_s >= timeout_s:
+                replies = self.codec.at_timeout()
             outcomes = [self._settle(member, reply) for reply in replies if reply.request == request]
             if outcome := next(filter(None, reversed(outcomes)), None):
                 self._unechoed.clear()

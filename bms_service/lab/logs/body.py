@@ -13,6 +13,7 @@ from bms_service.lab.logs.header import Header, could_name_columns
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import Role
+from bms_service.lab.tables.grid import Grid, GridColumn
 from bms_service.lab.tables.numbers import (
     DecimalMark,
     choose_mark,
@@ -80,7 +81,7 @@ class Body:
             for rows in header.table.blocks():
                 skipped = max(header.first_data_row - seen, 0)
                 self.progress = (done + header.table.progress) / len(headers)
-                block = self._block(rows[skipped:], seen + skipped + 1)
+                block = self._block(rows[skipped:] if skipped else rows, seen + skipped + 1)
                 seen, kept = seen + len(rows), kept + len(block.row_numbers)
                 if seen > MAX_EMPTY_ROWS + 100 * kept:
                     raise InputError(
@@ -154,7 +155,14 @@ class Body:
                 return True
         return False
 
-    def _block(self, rows: list[Row], first_number: int) -> Block:
+    def _block(self, rows: Sequence[Row], first_number: int) -> Block:
+        if isinstance(rows, Grid) and rows.width == self._width and not (self.header.indent or self._chosen):
+            self._sound_row = rows[-1]
+            columns = [GridColumn(rows, index) for index in range(rows.width)]
+            return Block(range(first_number, first_number + len(rows)), columns)
+        return self._sifted(list(rows), first_number)
+
+    def _sifted(self, rows: list[Row], first_number: int) -> Block:
         numbers: list[int] = []
         kept: list[Row] = []
         usual_width, indent, judged = self._width, self.header.indent, set()

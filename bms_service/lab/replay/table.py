@@ -1,7 +1,10 @@
 """The CSV that `bms replay --out` writes."""
 
+import dataclasses
 from collections.abc import Iterable
-from operator import attrgetter, itemgetter
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from typing import BinaryIO
 
 import orjson
@@ -10,32 +13,44 @@ from bms_service.estimate import Estimate
 from bms_service.lab.replay.player import Outcome
 from bms_service.prediction.forecast import Forecast
 
-# The names of an estimate's scalars, which the header needs before there is any estimate.
-_STATE = tuple(Estimate(**dict.fromkeys(Estimate.__dataclass_fields__)).scalars())  # type: ignore[arg-type]
+_UNKNOWN = Estimate(**dict.fromkeys(Estimate.__dataclass_fields__))  # type: ignore[arg-type]
+_STATE = tuple(_UNKNOWN.scalars())
 _FORECAST = tuple(Forecast(time=None, status="learning").scalars())
-_NAMES = (*_STATE, *(f"forecast_{name}" if name in _STATE else name for name in _FORECAST), "refused")
-_FIRST_RELEASED = {
-    *_STATE[: _STATE.index("charge_limiting_cell") + 1],
-    *("forecast_time", "forecast_status", "eod_s", "eod_low_s", "eod_high_s", "eod_jitp5_s", "eod_jitp15_s"),
-    *("eod_probability", "eod_horizon_s", "limiting_cell", "refused"),
-}
-# Newer fields come last, so that a script that counts columns keeps working.
-COLUMNS = tuple(sorted(_NAMES, key=lambda name: name not in _FIRST_RELEASED))
-_state_of, _forecast_of = attrgetter(*_STATE), attrgetter(*_FORECAST)
-_in_order = itemgetter(*map(_NAMES.index, COLUMNS))
+# Fields that came after the first release come last, so that a script that counts columns keeps working.
+_FIRST_STATE = _STATE[: _STATE.index("charge_limiting_cell") + 1]
+_FIRST_FORECAST = (
+    *("time", "status", "eod_s", "eod_low_s", "eod_high_s", "eod_jitp5_s", "eod_jitp15_s"),
+    *("eod_probability", "eod_horizon_s", "limiting_cell"),
+)
+_LATER_STATE = _STATE[len(_FIRST_STATE) :]
+_LATER_FORECAST = tuple(name for name in _FORECAST if name not in _FIRST_FORECAST)
+COLUMNS = (
+    *_FIRST_STATE,
+    *(f"forecast_{name}" if name in _STATE else name for name in _FIRST_FORECAST),
+    "refused",
+    *_LATER_STATE,
+    *_LATER_FORECAST,
+)
+_first_of, _later_of = attrgetter(*_FIRST_STATE), attrgetter(*_LATER_STATE)
+# orjson prints numbers ten times as fast as `csv`, and the only strings are our own plain labels.
+_printed = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def write_header(file: BinaryIO) -> None:
     file.write(",".join(COLUMNS).encode() + b"\n")
 
 
+def _forecast_text(forecast: Forecast | None, names: tuple[str, ...]) -> bytes:
+    return _printed([forecast and getattr(forecast, name) for name in names]).replace(b"null", b"")
+
+
 def write_rows(file: BinaryIO, outcomes: Iterable[Outcome]) -> None:
-    """orjson prints numbers ten times as fast as `csv`, and the only strings are our own plain labels."""
-    rows, forecast, standing = [], None, (None,) * len(_FORECAST)
-    for time_s, estimate, refused, latest in outcomes:
-        if latest is not forecast:
-            forecast, standing = latest, _forecast_of(latest)
-        state = _state_of(estimate) if estimate else map({"time": time_s, "status": "stale"}.get, _STATE)
-        rows.append(_in_order((*state, *standing, refused)))
-    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
-    file.write(text.replace(b"],[", b"\n").replace(b"null", b"").replace(b'"', b"") + b"\n")
+    lines = []
+    for forecast, run in groupby(outcomes, attrgetter("forecast")):
+        first, later = _forecast_text(forecast, _FIRST_FORECAST), _forecast_text(forecast, _LATER_FORECAST)
+        form = b"%b," + first + b",%b,%b," + later + b"\n"
+        for time_s, estimate, refused, _ in run:
+            state = estimate or dataclasses.replace(_UNKNOWN, time=time_s, status="stale")
+            reason = refused.encode() if refused else b""
+            lines.append(form % (_printed(_first_of(state)), reason, _printed(_later_of(state))))
+    file.write(b"".join(lines).translate(None, b'[]"').replace(b"null", b""))

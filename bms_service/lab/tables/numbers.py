@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bms_service.errors import InputError
+from bms_service.lab.tables.grid import GridColumn
 from bms_service.lab.tables.units import Unit, unit_named
 
 DecimalMark = Literal["point", "comma"]
@@ -108,6 +109,8 @@ class NumberFormat:
             if any("." in text for text in texts):
                 return None
             texts = [text.replace(",", ".") for text in texts]
+        elif isinstance(texts, GridColumn) and texts.numbers is not None:
+            return texts.numbers.copy()
         with suppress(ValueError):
             return np.fromiter(map(float, texts), float, len(texts))
         try:

@@ -3,7 +3,7 @@
 import datetime
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 Row = list[str]
@@ -43,7 +43,7 @@ class Table(ABC):
     """The share of the table that the latest call of `blocks` has given out."""
 
     @abstractmethod
-    def blocks(self) -> Iterator[list[Row]]:
+    def blocks(self) -> Iterator[Sequence[Row]]:
         """Every row from the top, blank ones too, a bounded number at a time."""
 
     @cached_property
@@ -52,8 +52,8 @@ class Table(ABC):
         rows: list[Row] = []
         field_count = 0
         for block in self.blocks():
-            rows += block
-            field_count += sum(map(len, block)) + len(block) // 8
+            rows += (split := list(block))
+            field_count += sum(map(len, split)) + len(block) // 8
             if field_count >= _HEAD_FIELDS:
                 break
         return rows

@@ -4,11 +4,12 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bms_service.errors import InputError
 from bms_service.lab.tables.files import open_bytes
+from bms_service.lab.tables.grid import Grid
 from bms_service.lab.tables.table import Row, Table
 
 MAX_LINE_CHARACTERS = 1_000_000
@@ -36,7 +37,7 @@ class TextTable(Table):
     def __init__(self, path: Path, encoding: str, separator: str) -> None:
         self._path, self._encoding, self.separator = path, encoding, separator
 
-    def blocks(self) -> Iterator[list[Row]]:
+    def blocks(self) -> Iterator[Sequence[Row]]:
         size = max(self._path.stat().st_size, 1)
         with open_bytes(self._path) as (content, file):
             text = io.TextIOWrapper(content, self._encoding, errors="replace")  # type: ignore[type-var]
@@ -50,7 +51,7 @@ class TextTable(Table):
                 # A power cut leaves NULs, and joined files leave byte-order marks.
                 yield self._split(block.replace("\0", "").replace("\ufeff", "").removesuffix("\n"))
 
-    def _split(self, block: str) -> list[Row]:
+    def _split(self, block: str) -> Sequence[Row]:
         lines = (_GUARD.sub('"', block) if '="' in block else block).split("\n")
         if self.separator == " ":
             return [
@@ -58,7 +59,7 @@ class TextTable(Table):
                 for line in lines
             ]
         if '"' not in block:
-            return [line.split(self.separator) for line in lines]
+            return Grid.of(lines, self.separator) or [line.split(self.separator) for line in lines]
         return [self._split_quoted(line) for line in _join_broken_fields(lines, self.separator)]
 
     def _split_quoted(self, line: str) -> Row:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.filter_speed import LFP, NMC, inputs, read_test_log
-from benchmarks.speed.long_replay import write_log
+from benchmarks.speed.long_replay import LOG_SETTINGS, replay_cost, write_log
 from benchmarks.table import Row, markdown
 
 RELEASE = "d612b4a"
@@ -41,19 +41,14 @@ for row in zip(models, steps_s, currents_a, voltages_v):
     times_s.append(time.perf_counter() - started_s)
 print(*times_s[1:])  # the first loads the kernel
 """
-_REPLAY = """
-import atexit, os, sys, time
-from bms_service.cli.app import main
-sys.argv[1:] = ["replay", sys.stdin.read(), "--cell", "lfp", "--out", os.devnull]
-sys.argv += ["--set", "capacity_ah=280", "--set", "forecast_interval_s=600"]
-atexit.register(lambda: print(time.process_time(), file=sys.__stdout__))
-sys.stdout = sys.stderr = open(os.devnull, "w")
-main()
-"""
+
+
+def _environment(tree: Path, cache: Path) -> dict[str, str]:
+    return os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(tree)}
 
 
 def _times_s(script: str, tree: Path, cache: Path, given: bytes = b"") -> list[float]:
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(tree)}
+    environment = _environment(tree, cache)
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, input=given, stdout=subprocess.PIPE, cwd=tree, env=environment, check=True)
     return [float(word) for word in done.stdout.split()]
@@ -82,9 +77,14 @@ def _step(trees: list[Path], cache: Path, chemistry: str, cell: str, log_name: s
 
 
 def _replay(trees: list[Path], cache: Path) -> Row:
+    log = cache / "log.csv"
+
+    def once_s(tree: Path) -> float:
+        return replay_cost(log, *LOG_SETTINGS, tree=tree, environment=_environment(tree, cache))[0]
+
     def least_s(row_count: int) -> np.ndarray:
-        write_log(log := cache / "log.csv", row_count)
-        runs_s = [[_times_s(_REPLAY, tree, cache, bytes(log))[0] for tree in trees] for _ in range(_RUNS)]
+        write_log(log, row_count)
+        runs_s = [[once_s(tree) for tree in trees] for _ in range(_RUNS)]
         return np.min(runs_s, axis=0)
 
     ours_us, released_us = 1e6 * (least_s(_MANY_ROWS) - least_s(_FEW_ROWS)) / (_MANY_ROWS - _FEW_ROWS)

@@ -16,6 +16,7 @@ from benchmarks.table import Row, markdown
 from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
 
+LOG_SETTINGS = ("capacity_ah=280", "forecast_interval_s=600")
 _CELLS, _SIMULATED_STEP_S = 16, 10
 # The child reads its own peak, since the one that a parent is given includes the parent's.
 _MEASURED_BMS = """
@@ -41,11 +42,14 @@ def write_log(path: Path, row_count: int) -> None:
             file.writelines(f"{start_s + second},{values}" for second in range(_SIMULATED_STEP_S))
 
 
-def _cost(log: Path, *settings: str) -> tuple[float, float]:
-    """CPU seconds and peak megabytes."""
+def replay_cost(
+    log: Path, *settings: str, tree: Path | None = None, environment: dict[str, str] | None = None
+) -> tuple[float, float]:
+    """CPU seconds and peak megabytes, of the version that is in `tree`."""
     command = [sys.executable, "-c", _MEASURED_BMS, "replay", log, "--cell", "lfp", "--out", os.devnull]
     command += [word for setting in settings for word in ("--set", setting)]
-    cpu_s, peak_kb = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    done = subprocess.run(command, capture_output=True, cwd=tree, env=environment, check=True)
+    cpu_s, peak_kb = done.stdout.split()[-2:]
     return float(cpu_s), int(peak_kb) / 1024
 
 
@@ -54,13 +58,13 @@ def _replay(log: Path, row_count: int) -> tuple[float, float]:
     part = log.with_name("part.csv")
     with log.open() as whole, part.open("w") as file:
         file.writelines(islice(whole, row_count + 1))
-    return _cost(part, "capacity_ah=280", "forecast_interval_s=600")
+    return replay_cost(part, *LOG_SETTINGS)
 
 
 def _cost_of_forecasts(datasets: Path) -> Row:
     log = datasets / "field/lfp-house-8s-560ah-jbd.csv"
-    default_s, _ = _cost(log, "capacity_ah=560")
-    without_s, _ = _cost(log, "capacity_ah=560", "forecast_interval_s=0")
+    default_s, _ = replay_cost(log, "capacity_ah=560")
+    without_s, _ = replay_cost(log, "capacity_ah=560", "forecast_interval_s=0")
     ratio = default_s / without_s
     what = "Default replay of a real house battery's 13 days, against one without forecasts"
     return Row(what, f"{ratio:.1f} times", "at most 3 times", ratio <= 3)

@@ -7,8 +7,9 @@ import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
+from bms_service.filters.state import CELL
 from bms_service.learning.condition import Need
-from bms_service.prediction.power import Power
+from bms_service.prediction.power import CELL_FIELDS, Moment, power_of_cells
 
 Status = Literal["ok", "degraded", "stale"]
 Severity = Literal["info", "warning", "alarm"]
@@ -28,35 +29,58 @@ class Finding(TypedDict):
 class CellEstimates:
     """Arrays with one value for each cell, worked out when asked for. NaN stands for unknown."""
 
-    __slots__ = ("_cells", "_doubted", "_measured_v", "_power", "_rated_ah", "resistance_soh_pct")
+    __slots__ = (
+        "_doubted",
+        "_measured_v",
+        "_moment",
+        "_power",
+        "_rated_ah",
+        "_records",
+        "resistance_soh_pct",
+    )
 
     def __init__(
         self,
-        cells: Records,
+        records: bytes,
         rated_ah: float,
-        measured_v: Floats,
+        measured_v: Floats | None,
         doubted: Flags | None,
         resistance_soh_pct: Floats,
-        power: Power,
+        moment: Moment,
     ) -> None:
         """`doubted` marks the readings that were missing or not believed; None for none."""
-        self._cells = cells
-        self._power = power
+        self._records: bytes | Records = records
         self._rated_ah = rated_ah
         self._measured_v, self._doubted = measured_v, doubted
+        self._moment = moment
+        self._power: Floats | None = None
         self.resistance_soh_pct = resistance_soh_pct
+
+    @property
+    def _cells(self) -> Records:
+        if isinstance(self._records, bytes):
+            self._records = np.frombuffer(self._records, CELL)
+        return self._records
 
     @property
     def voltage_v(self) -> Floats:
         """As measured, even if the filter did not use it."""
+        if self._measured_v is None:
+            return np.full(len(self._cells), np.nan)
         if self._doubted is None:
-            return self._measured_v
+            return self._measured_v.copy()
         return np.where(np.isfinite(self._measured_v), self._measured_v, np.nan)
 
     @property
     def is_degraded(self) -> Flags:
         """Whether the cell's reading was missing, or not believed."""
         return np.zeros(len(self._cells), bool) if self._doubted is None else self._doubted
+
+    def _power_field(self, field: str) -> Floats:
+        if self._power is None:
+            self._power = power_of_cells(*self._moment)
+        way, column = CELL_FIELDS[field]
+        return self._power[:, way, column].copy()
 
     def _percent(self, field: str) -> Floats:
         return np.asarray((100 * self._cells[field]).round(PERCENT_DIGITS))
@@ -87,35 +111,35 @@ class CellEstimates:
 
     @property
     def discharge_power_w(self) -> Floats:
-        return self._power.of_cells("discharge_power_w")
+        return self._power_field("discharge_power_w")
 
     @property
     def discharge_power_low_w(self) -> Floats:
-        return self._power.of_cells("discharge_power_low_w")
+        return self._power_field("discharge_power_low_w")
 
     @property
     def discharge_power_high_w(self) -> Floats:
-        return self._power.of_cells("discharge_power_high_w")
+        return self._power_field("discharge_power_high_w")
 
     @property
     def discharge_limit_a(self) -> Floats:
-        return self._power.of_cells("discharge_limit_a")
+        return self._power_field("discharge_limit_a")
 
     @property
     def charge_power_w(self) -> Floats:
-        return self._power.of_cells("charge_power_w")
+        return self._power_field("charge_power_w")
 
     @property
     def charge_power_low_w(self) -> Floats:
-        return self._power.of_cells("charge_power_low_w")
+        return self._power_field("charge_power_low_w")
 
     @property
     def charge_power_high_w(self) -> Floats:
-        return self._power.of_cells("charge_power_high_w")
+        return self._power_field("charge_power_high_w")
 
     @property
     def charge_limit_a(self) -> Floats:
-        return self._power.of_cells("charge_limit_a")
+        return self._power_field("charge_limit_a")
 
 
 @dataclass(slots=True, kw_only=True)

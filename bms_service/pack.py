@@ -1,7 +1,6 @@
 """One series string of cells: sample in, estimate out."""
 
 import copy
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,25 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from bms_service.bookkeeping.capacity import CapacityReport
 from bms_service.bookkeeping.cell_messages import cell_messages, cell_payloads
-from bms_service.bookkeeping.energy import EnergyLeft
 from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.memory import Memory
+from bms_service.bookkeeping.reporter import Reporter
 from bms_service.bookkeeping.screening import Screen, Temperatures, Voltages
 from bms_service.bookkeeping.sign import SignCheck
 from bms_service.bookkeeping.snapshots import restore_snapshot, take_snapshot
-from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.errors import InputError
-from bms_service.estimate import PERCENT_DIGITS, CellEstimates, Estimate
-from bms_service.filters.base import Filter
-from bms_service.filters.string import sum_up
+from bms_service.estimate import Estimate, Status
 from bms_service.learning.learner import Learner
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.forecast import Forecast
-from bms_service.prediction.limits import NO_CAPS, Caps
+from bms_service.prediction.limits import NO_CAPS
 from bms_service.prediction.load.given import Load
 from bms_service.prediction.predictor import Predictor
 from bms_service.safety.board import report_alarms
@@ -56,10 +51,9 @@ class Pack:
         self._memory = Memory(model, self.settings)
         self._bounds = Bounds(self._memory)
         self._guard = Guard(self._memory, rated_a)
-        self._capacity = CapacityReport(self._memory)
         self._sign = SignCheck(model.capacity_ah)
-        self._energy = EnergyLeft(model, self.settings.series, self.settings.reserve_soc_pct / 100)
         self._predictor = Predictor(model, self.settings)
+        self._reporter = Reporter(self._memory, self._predictor.power)
         self._latest: Estimate | None = None
 
     @classmethod
@@ -88,88 +82,43 @@ class Pack:
 
         A sample that cannot be used raises `SampleError` and changes nothing.
         """
-        memory = self._memory
-        current_a, voltages_v = (
-            self._screen.current(current_a),
-            self._screen.voltages(cell_voltages_v, voltage_v),
-        )
-        step_s = self._pass_time(time_s, interrupted)
-        sample = self._screen.sample(
+        memory, screen, sign = self._memory, self._screen, self._sign
+        current_a, voltages_v = screen.current(current_a), screen.voltages(cell_voltages_v, voltage_v)
+        step_s = self._pass_time(time_s := float(time_s), interrupted)
+        sample = screen.sample(
             time_s, current_a, voltages_v, temperatures_c, voltage_v, cell_voltages_v is None
         )
-        temperature_c, total_v = sample.temperature_c, sample.total_v
-        if temperature_c is not None:
-            memory.temperature_c = temperature_c
+        if sample.temperature_c is not None:
+            memory.temperature_c = sample.temperature_c
         trusted = self._guard.review(sample, step_s)
         is_degraded = trusted.doubted is not None
-        memory.step(step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else total_v)
-        self._sign.add(current_a, total_v if sample.is_fresh else math.nan)
-        if self._sign.contradicted and memory.learner:
+        memory.step(
+            step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else sample.total_v
+        )
+        sign.add(current_a, sample.total_v if sample.is_fresh else math.nan)
+        if sign.contradicted and memory.learner:
             memory.learner.forget_frames()
-        report_alarms(memory.findings, board_alarms)
+        if board_alarms:
+            report_alarms(memory.findings, board_alarms)
         caps = self._bounds.caps(sample, trusted.current_a, step_s, discharge_allowed_a, charge_allowed_a)
-
-        self._latest = Estimate(
-            time=float(time_s),
-            status="degraded" if is_degraded or self._sign.contradicted else "ok",
-            voltage_v=sample.pack_v or (None if math.isnan(total_v) else round(total_v, 6)),
-            current_a=sample.current_a,
-            temperature_c=temperature_c,
-            average_cell=sample.is_average,
-            faults=sample.faults,
-            **self._estimated(
-                memory.belief,
-                self._no_voltages_v if sample.is_average else sample.measured_v,
-                trusted.doubted,
-                caps,
-                trusted.is_blind,
-            ),
+        status: Status = "degraded" if is_degraded or sign.contradicted else "ok"
+        self._latest = self._reporter.estimate(
+            time_s, status, sample, memory.belief, trusted.doubted, caps, trusted.is_blind
         )
         return self._latest
 
     def count(self, time_s: float, current_a: float) -> None:
         """Count a sample's charge, with no correction and no estimate: for a caller that is behind."""
         current_a = self._screen.current(current_a)
-        step_s = self._pass_time(time_s, False)
+        step_s = self._pass_time(float(time_s), False)
         self._memory.step(step_s, self._guard.count(step_s, current_a), self._no_voltages_v, math.nan)
 
     def _pass_time(self, time_s: float, interrupted: bool) -> float:
         """The seconds over which the sample's current flowed."""
-        step_s, unseen_s = self._memory.pass_time(float(time_s), interrupted)
+        step_s, unseen_s = self._memory.pass_time(time_s, interrupted)
         if unseen_s:
             self._guard.pass_unseen(unseen_s)
         return step_s
-
-    def _estimated(
-        self, belief: Filter, measured_v: Floats, doubted: Flags | None, caps: Caps, is_blind: bool
-    ) -> dict[str, Any]:
-        """The fields of an estimate that follow from the belief."""
-        memory, rated_ah = self._memory, self._model.capacity_ah
-        soc, low, high, usable, least, offset_c, predicted_v = sum_up(belief.cells)
-        usable, capacity = self._capacity.fields(belief, usable, least, offset_c)
-        power = self._predictor.power(belief, memory.models, usable, is_blind, caps)
-        totals, health = memory.totals, memory.health
-        if not is_blind:
-            totals.note_soc(soc, low)
-        return {
-            "soc_pct": round(100 * soc, PERCENT_DIGITS),
-            "soc_low_pct": round(100 * low, PERCENT_DIGITS),
-            "soc_high_pct": round(100 * high, PERCENT_DIGITS),
-            **capacity,
-            "resistance_soh_pct": health.worst_pct,
-            # Rounding to a whole number is several times quicker than to decimals.
-            "energy_wh": round(1000 * self._energy.at_wh(soc, usable * rated_ah)) / 1000,
-            "charged_wh": round(1000 * totals.charged_wh) / 1000,
-            "discharged_wh": round(1000 * totals.discharged_wh) / 1000,
-            "cycles": round(1000 * totals.cycles) / 1000,
-            "since_full_s": totals.since_full_s and float(round(totals.since_full_s)),
-            "findings": memory.findings.standing.copy(),
-            "cells": CellEstimates(
-                belief.copy_of_cells(), rated_ah, measured_v, doubted, health.cells_pct, power
-            ),
-            "predicted_voltage_v": None if math.isnan(predicted_v) else predicted_v,
-            **power.fields(),
-        }
 
     def stale_estimate(self, silent_s: float) -> Estimate | None:
         """The last estimate, widened for a source that has been silent this long. Changes nothing."""
@@ -177,14 +126,9 @@ class Pack:
             return None
         belief = copy.deepcopy(self._memory.belief)
         self._memory.widen(belief, silent_s)
-        return dataclasses.replace(
-            self._latest,
-            status="stale",
-            voltage_v=None,
-            current_a=None,
-            temperature_c=None,
-            faults={},
-            **self._estimated(belief, self._no_voltages_v, None, NO_CAPS, is_blind=True),
+        silence = self._screen.silence(self._latest.average_cell)
+        return self._reporter.estimate(
+            self._latest.time, "stale", silence, belief, None, NO_CAPS, is_blind=True
         )
 
     def forecast(self, load: Load | None = None) -> Forecast:

@@ -12,6 +12,7 @@ from benchmarks.table import Row, markdown
 from bms_service import Load, Pack
 from bms_service.prediction.draws import PATHS
 from bms_service.prediction.job import STRIDES_TO_END
+from bms_service.prediction.limits import NO_CAPS
 from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
 
@@ -37,8 +38,9 @@ def _driven(series: int, **settings: float) -> Pack:
 
 
 def _power_row(what: str, pack: Pack, has_target: bool = True) -> Row:
-    arguments = (pack._memory.belief, pack._model.at(25.0), 1.0, False)
-    cost_s = _best_s(lambda: pack._predictor.power(*arguments).fields(), 100) / pack.settings.series
+    """Timed as part of a whole estimate, since one compiled call works out both."""
+    arguments = (0.0, "ok", pack._screen.silence(False), pack._memory.belief, None, NO_CAPS, False)
+    cost_s = _best_s(lambda: pack._reporter.estimate(*arguments), 100) / pack.settings.series
     steps = cost_s / filterpy_step_s()
     measured = f"{steps:.3f} filterpy steps ({1e6 * cost_s:.2f} µs)"
     return Row(

@@ -26,13 +26,14 @@ class Freshness:
         self._time_s = math.inf
         self._whole_samples = 0
 
-    def note(self, time_s: float, voltages_v: Floats) -> Floats:
-        """Take a sample's readings, NaN for none. Gives each cell's latest, or NaN if that is overdue."""
-        step_s, self._time_s = max(time_s - self._time_s, 0.0), time_s
-        self._whole_samples = 0 if math.isnan(voltages_v.dot(voltages_v)) else self._whole_samples + 1
+    def note(self, time_s: float, voltages_v: Floats, is_whole: bool) -> Floats:
+        """Keep a sample's readings, NaN for none. Gives each cell's latest, or NaN if that is overdue."""
+        last_s, self._time_s = self._time_s, time_s
+        self._whole_samples = self._whole_samples + 1 if is_whole else 0
         if self._whole_samples > _KEPT_WAITS + 1:  # every wait and age is 0 by now
-            self._latest_v = voltages_v.copy()
+            self._latest_v = voltages_v
             return voltages_v
+        step_s = max(time_s - last_s, 0.0)
         read = ~np.isnan(voltages_v)
         self._learn(np.flatnonzero(read))
         self._age_s = np.where(read, 0.0, self._age_s + step_s)

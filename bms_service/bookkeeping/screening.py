@@ -45,13 +45,9 @@ class Screened:
     """The source gave only the pack's voltage, which is shared out evenly."""
     probes_c: list[float]
     """The coldest first."""
+    temperature_c: float | None
+    """Their median, so that one hot or cold spot does not speak for all the cells' resistance."""
     faults: dict[str, int]
-
-    @property
-    def temperature_c(self) -> float | None:
-        """The median, so that one hot or cold spot does not speak for all the cells' resistance."""
-        probes_c = self.probes_c
-        return (probes_c[len(probes_c) // 2] + probes_c[(len(probes_c) - 1) // 2]) / 2 if probes_c else None
 
 
 @kernel
@@ -83,9 +79,11 @@ class Screen:
     ) -> Screened:
         """For a sample that is taken: `current` and `voltages` refuse the others."""
         faults: dict[str, int] = {}
-        measured_v = self._freshness.note(time_s, voltages_v)
-        lowest_v, highest_v, total_v = _extremes_and_total(measured_v)
-        is_fresh = measured_v is voltages_v or not np.isnan(voltages_v).any()
+        lowest_v, highest_v, total_v = _extremes_and_total(voltages_v)
+        is_fresh = not (math.isnan(total_v) and np.isnan(voltages_v).any())
+        measured_v = self._freshness.note(time_s, voltages_v, is_fresh)
+        if not is_fresh:
+            lowest_v, highest_v, total_v = _extremes_and_total(measured_v)
         unusable = None
         if math.isnan(total_v) or lowest_v < self._lowest_v or highest_v > self._highest_v:
             unusable, total_v = self._unusable(measured_v, faults), math.nan
@@ -94,6 +92,7 @@ class Screen:
         if pack_v is not None:
             pack_v = float(pack_v) if self._lowest_v <= pack_v / self._series <= self._highest_v else None
         probes_c = _probes_c(temperatures_c, faults)
+        count = len(probes_c)
         return Screened(
             current_a,
             voltages_v,
@@ -106,8 +105,14 @@ class Screen:
             is_fresh,
             is_average,
             probes_c,
+            (probes_c[count // 2] + probes_c[(count - 1) // 2]) / 2 if count else None,
             faults,
         )
+
+    def silence(self, is_average: bool) -> Screened:
+        """A sample in which nothing was measured."""
+        none_v, nan = np.full(self._series, math.nan), math.nan
+        return Screened(nan, none_v, none_v, None, nan, nan, nan, None, False, is_average, [], None, {})
 
     def current(self, current_a: float) -> float:
         if not math.isfinite(current_a):
@@ -130,9 +135,8 @@ class Screen:
             raise SampleError(
                 "cell_count", f"the sample has {voltages_v.size} cell voltages, and series is {self._series}"
             )
-        if (
-            self._may_count_blocks
-        ):  # once series is borne out, an odd voltage is the battery's, and the guard's
+        # Once series is borne out, an odd voltage is the battery's, and the guard's.
+        if self._may_count_blocks:
             self._may_count_blocks = not check_series(float(voltages_v.sum()), self._series)
         return voltages_v
 

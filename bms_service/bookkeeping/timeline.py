@@ -13,6 +13,7 @@ _SAMPLES_TO_FOLLOW_CLOCK = 5
 _LATEST_TIME_S = 1e11  # the year 5000: anything later counts milliseconds
 _SLOWEST_PACE_S = 330.0  # five minutes, and some jitter
 _SAME_PACE_SHARE = 0.1
+_PACE_GAIN = 0.25
 _LONGEST_STRAY_S = 600.0
 
 
@@ -41,6 +42,13 @@ class Timeline:
         """The seconds over which the current flowed, and the seconds that passed unseen."""
         if not abs(time_s) < _LATEST_TIME_S:
             raise SampleError("bad_time", f"time {time_s} is not a time in seconds")
+        if self.last_s is not None and self.usual_step_s and self.away_s is None:
+            elapsed_s = time_s - self.last_s
+            if 0 < elapsed_s <= 2 * self.usual_step_s and not self._counted_ahead_s:  # as nearly all are
+                self.last_s, self._rewound_s, self.last_was_stray = time_s, math.inf, False
+                self._elapsed_s = elapsed_s
+                self.usual_step_s += _PACE_GAIN * (elapsed_s - self.usual_step_s)
+                return elapsed_s, 0.0
         elapsed_s = self._elapsed_since_last_s(time_s)
         allowed_for_s, self.away_s = self.away_s or 0.0, None
         self.last_s, self._rewound_s = time_s, math.inf
@@ -83,7 +91,7 @@ class Timeline:
         self._elapsed_s = elapsed_s
         if elapsed_s > 0:  # a gap counts too, but for little, so that an uneven slower pace is learnt
             usual_s = self.usual_step_s or min(elapsed_s, _LONGEST_FIRST_STEP_S)
-            self.usual_step_s = usual_s + 0.25 * (min(elapsed_s, 3 * usual_s) - usual_s)
+            self.usual_step_s = usual_s + _PACE_GAIN * (min(elapsed_s, 3 * usual_s) - usual_s)
 
     def _longest_step_s(self, interrupted: bool) -> float:
         if self.usual_step_s is None:

@@ -129,6 +129,3 @@ class Filter(ABC):
         """Forget what was learnt against another model."""
         _keep_soc_alone(self.cells, self.components, models, self.works)
         self.cells["bias_v"] = 0.0
-
-    def copy_of_cells(self) -> Records:
-        return np.frombuffer(self.cells.tobytes(), CELL)  # numpy copies records field by field, slowly

@@ -24,6 +24,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Arithmetic may be fused and reordered, but NaN still means "no reading".
 _FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
 _KERNEL_SOURCES = (
+    "bookkeeping/energy.py",
+    "bookkeeping/figures.py",
     "cells/*.py",
     "filters/**/*.py",
     "prediction/**/*.py",
@@ -67,8 +69,9 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    compiled = Kernel(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)
+def _compile(function: _Function, is_exact: bool = False, **options: bool) -> _Function:
+    fast_math = set() if is_exact else _FAST_MATH
+    compiled = Kernel(function, nogil=True, fastmath=fast_math, error_model="numpy", **options)
     if folder := cache_folder():
         users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -81,6 +84,11 @@ def _compile(function: _Function, **options: bool) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing, and so needs no reference counts."""
     return _compile(function, _nrt=False)
+
+
+def exact_kernel(function: _Function) -> _Function:
+    """A kernel whose arithmetic is done as written, as rounding to decimals needs."""
+    return _compile(function, is_exact=True, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:

@@ -1,25 +1,16 @@
 """State of maximum power available. `docs/power-and-forecast.md` explains the fields."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from bms_service.cells.curves import Floats
-from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
-from bms_service.prediction.limits import Caps
+from bms_service.prediction.limits import LIMITS, NO_CAP, NO_CAPS, Caps
 from bms_service.prediction.outlook import HIGH, HORIZON, LIKELY, LOW, OUTLOOK
-from bms_service.prediction.power_search import (
-    CELL,
-    LIMIT_A,
-    REASON,
-    REASONS,
-    RESULT_SHAPE,
-    cell_power,
-    string_power,
-)
+from bms_service.prediction.power_search import LIMIT_A, REASONS, RESULT_SHAPE, cell_power
 
-_DIGITS = 4
+POWER_DIGITS = 4
 _COLUMNS = {"power_w": LIKELY, "power_low_w": LOW, "power_high_w": HIGH, "limit_a": LIMIT_A}
 CELL_FIELDS = {
     f"{direction}_{name}": (way, column)
@@ -27,73 +18,54 @@ CELL_FIELDS = {
     for name, column in _COLUMNS.items()
 }
 
+Moment = tuple[Records, Records, bytes, bytes, bool]
+"""All that the cells' own power follows from: the arguments of `power_of_cells`."""
 
-class Power:
-    """The power at one moment. The string's is worked out at once, and each cell's own when asked for.
 
-    `limits` already holds the `caps`. While `is_stale`, nobody sees the cells, so nothing can be promised.
-    """
+class PowerSearch:
+    """A pack's arguments of `string_power`, which each search fills anew."""
 
-    __slots__ = ("_caps", "_cells", "_horizons", "_is_stale", "_limits", "_models", "_outlooks", "_string")
+    def __init__(self, limits_for: Callable[[Records], Records], series: int) -> None:
+        self._limits_for = limits_for
+        self.horizons, self.outlooks = np.zeros(1, HORIZON), np.zeros(series, OUTLOOK)
+        self.result = np.zeros(RESULT_SHAPE)
+        self.caps: Caps | None = None
+        self.limits: Records = None
+        self._binding = NO_CAPS
 
-    def __init__(
-        self, belief: Filter, models: Records, limits: Records, caps: Caps, usable: float, is_stale: bool
-    ) -> None:
-        self._models, self._limits, self._caps, self._is_stale = models, limits, caps, is_stale
-        self._horizons, self._outlooks = np.empty(1, HORIZON), np.empty(len(belief.cells), OUTLOOK)
-        self._string = np.empty(RESULT_SHAPE)
-        self._cells: Floats | None = None
-        string_power(
-            belief.cells,
-            belief.components,
-            belief.works,
-            models,
-            limits,
-            usable,
-            self._horizons,
-            self._outlooks,
-            self._string,
-        )
+    def cap(self, caps: Caps, models: Records) -> None:
+        """Make `limits` hold these."""
+        if caps != self.caps:
+            self.limits = np.frombuffer(bytearray(self._limits_for(models).tobytes()), LIMITS)
+            own_a = self.limits["current_a"][0]
+            out, into = (
+                cap if cap.current_a < most_a else NO_CAP for cap, most_a in zip(caps, own_a, strict=True)
+            )
+            own_a[:] = min(own_a[0], out.current_a), min(own_a[1], into.current_a)
+            self._binding = out, into
+        self.caps = caps
 
-    def _published(self, results: Floats) -> Floats:
-        if self._is_stale:
-            results[..., (LOW, LIMIT_A)] = 0.0
-        return results.round(_DIGITS)
-
-    def _cause(self, way: int, result: list[float]) -> tuple[str, int | None]:
-        cap = self._caps[way]
-        if cap.current_a == 0:
-            return cap.reason, cap.cell
-        if self._is_stale:
+    def cause(self, way: int, reason: int, index: int, is_blind: bool) -> tuple[str, int | None]:
+        """What limits the current, and which cell, from the search's own answer."""
+        current_a, cap_reason, cap_cell = self._binding[way]
+        if current_a == 0:
+            return cap_reason, cap_cell
+        if is_blind:
             return "stale", None
-        if result[CELL] < 0:
-            return cap.reason, cap.cell
-        return REASONS[int(result[REASON])], int(result[CELL]) + 1
+        return (cap_reason, cap_cell) if index < 0 else (REASONS[reason], index + 1)
 
-    def fields(self) -> dict[str, Any]:
-        """The string's fields of the `state` message."""
-        out, into = self._published(self._string).tolist()
-        (out_reason, out_cell), (into_reason, into_cell) = self._cause(0, out), self._cause(1, into)
-        return {
-            "discharge_power_low_w": out[0],
-            "discharge_power_w": out[1],
-            "discharge_power_high_w": out[2],
-            "discharge_limit_a": out[3],
-            "discharge_limited_by": out_reason,
-            "discharge_limiting_cell": out_cell,
-            "charge_power_low_w": into[0],
-            "charge_power_w": into[1],
-            "charge_power_high_w": into[2],
-            "charge_limit_a": into[3],
-            "charge_limited_by": into_reason,
-            "charge_limiting_cell": into_cell,
-        }
+    def moment(self, models: Records, is_blind: bool) -> Moment:
+        """Of the last search."""
+        return models, self.limits, self.horizons.tobytes(), self.outlooks.tobytes(), is_blind
 
-    def of_cells(self, field: str) -> Floats:
-        """One of `CELL_FIELDS`, for each cell as if it stood alone."""
-        if self._cells is None:
-            results = np.empty((len(self._outlooks), *RESULT_SHAPE))
-            cell_power(self._models, self._limits, self._horizons, self._outlooks, results)
-            self._cells = self._published(results)
-        way, column = CELL_FIELDS[field]
-        return self._cells[:, way, column].copy()
+
+def power_of_cells(
+    models: Records, limits: Records, horizon: bytes, outlooks: bytes, is_blind: bool
+) -> Floats:
+    """For each cell as if it stood alone. `CELL_FIELDS` gives the other two indices."""
+    cells = np.frombuffer(bytearray(outlooks), OUTLOOK)
+    results = np.empty((len(cells), *RESULT_SHAPE))
+    cell_power(models, limits, np.frombuffer(bytearray(horizon), HORIZON), cells, results)
+    if is_blind:
+        results[..., (LOW, LIMIT_A)] = 0.0
+    return results.round(POWER_DIGITS)

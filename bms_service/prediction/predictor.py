@@ -16,13 +16,13 @@ from bms_service.pack_settings import PackSettings
 from bms_service.prediction.filling import Filling
 from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.job import Job
-from bms_service.prediction.limits import NO_CAP, NO_CAPS, Caps, lay_out_limits, tabulate_blend
+from bms_service.prediction.limits import lay_out_limits, tabulate_blend
 from bms_service.prediction.load.chain import learn_chain, walk
 from bms_service.prediction.load.charging import Supply, expect_supply
 from bms_service.prediction.load.given import Load
 from bms_service.prediction.load.history import LoadHistory, Tier
 from bms_service.prediction.load.spell import IDLE_C, find_spell
-from bms_service.prediction.power import Power
+from bms_service.prediction.power import PowerSearch
 from bms_service.prediction.standing import Moment, Standing
 
 _SHORTEST_SPELL_S, _FEWEST_SAMPLES = 180.0, 5
@@ -37,27 +37,13 @@ class Predictor:
         self._limits = lay_out_limits(model, settings)
         self._is_tabulated = False
         self._standing: Standing | None = None
-        self._capped: tuple[Caps, Caps, Records] | None = None  # as asked for, as they bind, and laid out
+        self.power = PowerSearch(self._limits_for, settings.series)
 
     def _limits_for(self, models: Records) -> Records:
         if not self._is_tabulated:  # on first use, so that making a pack compiles nothing
             tabulate_blend(self._limits, models)
             self._is_tabulated = True
         return self._limits
-
-    def power(
-        self, belief: Filter, models: Records, usable: float, is_stale: bool, caps: Caps = NO_CAPS
-    ) -> Power:
-        if self._capped is None or self._capped[0] != caps:
-            limits = _copy(self._limits_for(models))
-            own_a = limits["current_a"][0]
-            out, into = (
-                cap if cap.current_a < most_a else NO_CAP for cap, most_a in zip(caps, own_a, strict=True)
-            )
-            own_a[:] = min(own_a[0], out.current_a), min(own_a[1], into.current_a)
-            self._capped = caps, (out, into), limits
-        _, binding, limits = self._capped
-        return Power(belief, models, limits, binding, usable, is_stale)
 
     def forecast_job(
         self,

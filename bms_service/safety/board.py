@@ -15,8 +15,7 @@ def _cap(allowed_a: float | None) -> Cap:
     return Cap(abs(float(allowed_a)), "board") if allowed_a is not None and abs(allowed_a) >= 0 else NO_CAP
 
 
-def report_alarms(findings: Findings, alarms: Sequence[str] | None) -> None:
-    if alarms:
-        phrases = alarms if isinstance(alarms, str) else "; ".join(sorted(set(alarms)))
-        detail = f"The battery's board reports: {phrases}. Its manual or app says what to do."
-        findings.report("board_alarm", None, "alarm", detail, about=phrases)
+def report_alarms(findings: Findings, alarms: Sequence[str]) -> None:
+    phrases = alarms if isinstance(alarms, str) else "; ".join(sorted(set(alarms)))
+    detail = f"The battery's board reports: {phrases}. Its manual or app says what to do."
+    findings.report("board_alarm", None, "alarm", detail, about=phrases)

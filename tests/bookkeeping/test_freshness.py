@@ -6,6 +6,10 @@ import pytest
 from bms_service.bookkeeping.freshness import Freshness
 
 
+def note(freshness, time_s, voltages_v):
+    return freshness.note(time_s, voltages_v, not np.isnan(voltages_v).any())
+
+
 def overdue_times(is_read, seconds, series=2):
     """At one sample a second; `is_read` takes the time and the cell."""
     freshness = Freshness(series)
@@ -13,7 +17,9 @@ def overdue_times(is_read, seconds, series=2):
         time_s
         for time_s in range(seconds)
         if np.isnan(
-            freshness.note(time_s, np.array([3.3 if is_read(time_s, n) else math.nan for n in range(series)]))
+            note(
+                freshness, time_s, np.array([3.3 if is_read(time_s, n) else math.nan for n in range(series)])
+            )
         ).any()
     ]
 
@@ -45,5 +51,5 @@ def test_a_slow_cell_that_stops_is_overdue_after_two_rounds():
 def test_the_latest_reading_is_held():
     freshness = Freshness(2)
     for time_s, voltages_v in enumerate([[3.0, 3.1], [3.0, math.nan], [3.0, 3.2]]):
-        freshness.note(time_s, np.array(voltages_v))
-    assert freshness.note(3, np.array([3.4, math.nan])).tolist() == [3.4, 3.2]
+        note(freshness, time_s, np.array(voltages_v))
+    assert note(freshness, 3, np.array([3.4, math.nan])).tolist() == [3.4, 3.2]

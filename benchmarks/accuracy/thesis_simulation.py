@@ -62,7 +62,7 @@ def _tuning(model: CellModel) -> Tuning:
         offset_sd_c=1e-6,
         good_sensor_share=0.0,
         history_sd_c=1e-6,
-        doubt_of_start=0.0,
+        doubt_by_start_sd=0.0,
     )
 
 

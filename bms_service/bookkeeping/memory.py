@@ -4,8 +4,8 @@ import copy
 
 from bms_service.bookkeeping.absence import Absence
 from bms_service.bookkeeping.findings import Findings
-from bms_service.bookkeeping.gassing import GassingLoss
 from bms_service.bookkeeping.health import ResistanceHealth
+from bms_service.bookkeeping.lead_acid import LeadAcidScreen
 from bms_service.bookkeeping.slow_findings import report_study
 from bms_service.bookkeeping.timeline import Timeline
 from bms_service.bookkeeping.totals import Totals
@@ -38,7 +38,7 @@ class Memory:
         self.history = LoadHistory(model.capacity_ah, model.nominal_voltage_v)
         self.totals = Totals(model.capacity_ah, settings.series * model.nominal_voltage_v)
         self.findings = Findings(settings.series)
-        self._gassing = GassingLoss(model, model.file.gassing) if model.file.gassing else None
+        self._lead_acid = LeadAcidScreen(model, model.file.gassing) if model.file.gassing else None
         self._before_gap: tuple[Filter, LoadHistory, Totals, Floats | None] | None = None
 
     @property
@@ -53,8 +53,8 @@ class Memory:
         self.history.add(step_s, current_a, total_v / self.settings.series)
         self.absence.add(step_s, current_a)
         self.totals.add(step_s, current_a, total_v)
-        if self._gassing:  # the meters count what passes the terminals, and the rest only what is stored
-            lost_a, voltages_v = self._gassing.review(
+        if self._lead_acid:  # the meters count what passes the terminals, and the rest only what is stored
+            lost_a, voltages_v = self._lead_acid.review(
                 step_s, reading_a, voltages_v, self.temperature_c, belief.cells
             )
             current_a, reading_a = current_a - lost_a, reading_a - lost_a

@@ -25,7 +25,7 @@ from bms_service.filters.vectors import overwrite
 _TEETH = 13  # a comb of narrow components stands for "anywhere from empty to full"
 _TOOTH_SD = 0.6 / (_TEETH - 1)
 _RESTED_SD_C = 0.02
-_AT_REST_C = 0.02
+_AT_REST_C, _BULK_CHARGE_C = 0.02, 0.1
 _LONG_REST_S = 7200.0
 _STILL_BUILT = 0.9
 _UNSEEN_WEAR_SD = 0.06
@@ -132,13 +132,15 @@ def seed(pool: Records, components: Records, cell: Record, model: Record, work: 
         else:
             count = _add_recent_uses(pool, count, components[index], model, work)
     forget_errors(tooth)
+    charging_c = max(work.drive.current_a, 0.0) * 3600 / model.capacity_as
+    full_share = work.tuning.full_share / (1 + (charging_c / _BULK_CHARGE_C) ** 2)  # a full cell takes little
     lowest = min(model.soc[0], 0.0)  # a cell may give more than its rating
     for index in range(_TEETH):
-        tooth.weight = cell.doubt * (1 - work.tuning.full_share) / _TEETH
+        tooth.weight = cell.doubt * (1 - full_share) / _TEETH
         forget(tooth, SOC, lowest + (1 - lowest) * index / (_TEETH - 1), _TOOTH_SD)
         count = _add_recent_uses(pool, count, tooth, model, work)
     # Batteries spend much of their lives just full, where the curve is too steep for the comb to say so.
-    tooth.weight = cell.doubt * work.tuning.full_share
+    tooth.weight = cell.doubt * full_share
     # Within hours, a full cell's voltage sinks to the foot of such a knee.
     forget(tooth, SOC, 1 - _FULL_SD * _SUNK_SDS * (model.top_knee_v < math.inf), _FULL_SD)
     return _add_recent_uses(pool, count, tooth, model, work)
@@ -150,13 +152,15 @@ def _add_recent_uses(pool: Records, count: int, component: Record, model: Record
 
     Charging tends to go on until full, so a cell found anywhere else was most likely last discharged.
     One found at rest may have rested for long, or have just stopped.
+    So may a full one under load, which can only just have begun.
     """
     tuning = work.tuning
     rate_c = work.drive.current_a * 3600 / model.capacity_as
     was_charged = component.mean[SOC] > _NEARLY_FULL
     direction = 1.0 if was_charged else -1.0
     likely_share = tuning.discharged_share if was_charged or rate_c < _AT_REST_C else 0.5
-    rested_share = tuning.rested_share if abs(rate_c) < _AT_REST_C else 0.0
+    may_have_rested = abs(rate_c) < _AT_REST_C or (was_charged and rate_c < 0)
+    rested_share = tuning.rested_share if may_have_rested else 0.0
     shares = (likely_share * rested_share, likely_share * (1 - rested_share), 1 - likely_share)
     for past in range(3):
         if shares[past] > 0:

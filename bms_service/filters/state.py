@@ -59,7 +59,7 @@ class Tuning(NamedTuple):
     outlier_sd: float = 5.0
     strain_to_reopen: float = 20.0
     # A cell that is met for the first time.
-    doubt_of_start: float = 0.015
+    doubt_by_start_sd: float = 4.0  # long tails: a rough figure is also more often plain wrong
     full_share: float = 0.25
     discharged_share: float = 0.85
     rested_share: float = 0.6

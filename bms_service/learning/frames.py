@@ -13,8 +13,8 @@ MOST_FRAMES = 2000
 LONGEST_MEMORY_H = 365 * 24.0
 _DROPPED_AT_ONCE = 100
 _ALWAYS_KEPT = 500
-_SOC_BINS = 20
-_WORKING_C, _LEAST_MOVED_SOC = 0.006, 0.25
+_SOC_BINS, _LOOKS_OF_A_KIND = 20, 10.0
+_WORKING_C, _LEAST_MOVED_SOC = 0.006, 0.12
 _DIFFERENCE_UNIT_V, _UNHEARD = 1e-4, np.iinfo(np.int16).min
 
 ODOMETER_FIELDS = (
@@ -63,7 +63,7 @@ def typical(values: Floats) -> float:
     return float(known[trim : len(known) - trim].mean())
 
 
-def kinds_of(rows: Records) -> NDArray[np.intp]:
+def _kinds_of(rows: Records) -> NDArray[np.intp]:
     """A number for each stretch of SOC in each direction."""
     soc = np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"])
     return np.asarray(2 * np.clip(soc * _SOC_BINS, 0, _SOC_BINS).astype(np.intp) + (rows["rate_c"] > 0))
@@ -95,9 +95,18 @@ class Frames:
 
     @property
     def show_use(self) -> bool:
-        """A battery that has only stood fits anywhere on a flat curve, and a solve would pick one place."""
-        is_working = abs(self.rows["rate_c"][1:]) > _WORKING_C
-        return bool(np.diff(self.rows["moved"]) @ is_working > _LEAST_MOVED_SOC)
+        """A battery that has only stood fits anywhere on a flat curve, and a solve would pick one place.
+
+        One that has only gone one way cannot tell its sensor's offset from its capacity or its curve.
+        """
+        moved, rate_c = np.diff(self.rows["moved"]), self.rows["rate_c"][1:]
+        return bool(min(moved @ (rate_c > _WORKING_C), moved @ (rate_c < -_WORKING_C)) > _LEAST_MOVED_SOC)
+
+    @property
+    def repeats(self) -> float:
+        """How many times over the usual frame's place on the curve, and direction, have been seen."""
+        looks = np.bincount(_kinds_of(self.rows), self.rows["looks"])
+        return max(float(np.average(looks, weights=looks)) / _LOOKS_OF_A_KIND, 1.0)
 
     def differences_v(self, cells: slice) -> Floats:
         units = self.differences[:, cells]
@@ -117,7 +126,7 @@ class Frames:
         age_h = rows["hours"][-1] - rows["hours"]
         kept = age_h < LONGEST_MEMORY_H
         if kept.sum() > MOST_FRAMES:
-            kind = kinds_of(rows)
+            kind = _kinds_of(rows)
             luck = (rows["hours"] * 7919.123) % 1  # a frame's own for good, so that the thinning is even
             spare = age_h * np.bincount(kind)[kind] * luck * kept
             spare[-_ALWAYS_KEPT:] = 0

@@ -1,7 +1,8 @@
 """Keeps the frames, starts a study when one is due, and takes up its lesson."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -11,17 +12,20 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.model import CellModel
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
+from bms_service.filters.normal import Z_975
 from bms_service.learning.chain import solve_chain
 from bms_service.learning.condition import Condition
 from bms_service.learning.counting import counted
 from bms_service.learning.frames import FRAME, MOST_FRAMES, ODOMETER_FIELDS, Frames
 from bms_service.learning.handover import LearntModel, teach
+from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.plain import DEPARTURE_SOC
 from bms_service.learning.recorder import Recorder
-from bms_service.learning.study import Knowledge, Study, StudyError, study
+from bms_service.learning.study import Study, StudyError, study
 
 _FIRST_STUDY_H, _STUDY_EVERY_H = 18.0, 6.0
+_LEAST_START_SD = 0.003
 _FEWEST_FRAMES, _FEWEST_NEW_FRAMES = 16, 3
 _TAKEN_UP_AFTER_H = 10 / 3600  # the same wait with a thread as without, so that both give the same results
 
@@ -90,6 +94,8 @@ class Learner:
         if self.recorder.add(
             models, belief.works, belief.cells, step_s, reading_a, temperature_c, voltages_v
         ):
+            if not (self.new_frames or self.frames or self.lesson):
+                self._note_start(belief.cells)
             self._close_frame()
             if step_s > 0:
                 self._start_if_due()
@@ -125,6 +131,11 @@ class Learner:
 
     def use(self, lesson: Lesson, condition: Condition) -> None:
         self.lesson, self.condition, self.model = lesson, condition, LearntModel(self.plain, lesson)
+
+    def _note_start(self, cells: Records) -> None:
+        """The interval may be lopsided, or cut off at an end, so its longer side counts."""
+        reach = np.maximum(cells["soc_high"] - cells["soc"], cells["soc"] - cells["soc_low"]).mean()
+        self.knowledge = replace(self.knowledge, start_sd=math.hypot(reach / Z_975, _LEAST_START_SD))
 
     def _close_frame(self) -> None:
         if frame := self.recorder.close():

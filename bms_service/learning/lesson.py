@@ -12,7 +12,7 @@ from bms_service.filters.normal import Z_975
 from bms_service.learning import differences as own
 from bms_service.learning.plain import Plain
 from bms_service.learning.smoother import Smoother, Solution
-from bms_service.learning.unknowns import NOW
+from bms_service.learning.unknowns import NOW, Prior
 from bms_service.learning.voltage import TOP_FOOT_SOC, stretch_of
 
 _WIDENING = 1.7  # the loss takes the frames' errors for more independent than they are
@@ -21,10 +21,8 @@ _UNPROVEN_BY_LOWEST_SOC = (0.0, 0.3), (0.3, 1.0)
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _ERROR_REACH_SOC = 0.04
 _PROVEN_CAPACITY_SD = 0.04
-_UNSEEN_SURPLUS, _UNSEEN_WEAR = (
-    0.06,
-    0.25,
-)  # in SOC: cells leave the factory a little large, and retire at 80 %
+# In SOC: cells leave the factory a little large, and retire at 80 %.
+_UNSEEN_SURPLUS, _UNSEEN_WEAR = 0.06, 0.25
 
 
 @dataclass(frozen=True)
@@ -77,20 +75,21 @@ def _voltage_sd_v(smoother: Smoother, solution: Solution) -> Floats:
     return np.asarray(np.where(plain.has_top_knee & (plain.soc > TOP_FOOT_SOC), plain.voltage_sd_v, sd_v))
 
 
-def _honest_covariance(solution: Solution) -> Floats:
+def _honest_covariance(prior: Prior, solution: Solution) -> Floats:
     """The prior's share of it as wide as it truly is, and the frames' share discounted."""
-    covariance, pull = solution.covariance, solution.covariance @ solution.prior_precision
+    covariance, precision = prior.without_hold(solution.covariance, solution.prior_precision)
+    pull = covariance @ precision
     by_prior = pull @ solution.prior_covariance @ pull.T
     return np.asarray(by_prior + _WIDENING**2 * (covariance - pull @ covariance))
 
 
-def _with_unseen_wear(plain: Plain, solution: Solution, by_gain: Floats) -> tuple[Floats, float]:
+def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -> tuple[Floats, float]:
     """The covariance, and how lopsided the doubt about capacity is.
 
     Wear shortens only LFP's upper plateau, so until a charge ends, a worn cell passes for a new one.
     It can only be smaller, and only by so much that its highest SOC yet was still short of full.
     """
-    covariance = _honest_covariance(solution)
+    plain, covariance = smoother.voltage.plain, _honest_covariance(smoother.prior, solution)
     with_gain = covariance @ by_gain
     variance = float(by_gain @ with_gain)
     if not plain.stretches or variance < _PROVEN_CAPACITY_SD**2 or solution.response.near_top.any():
@@ -129,7 +128,7 @@ def draw_lesson(
     by_depth = own.depth_weights(soc)
     own_var = cells.covariances @ by_depth @ by_depth
     resistance = one["resistance"]
-    covariance, unseen_wear = _with_unseen_wear(plain, solution, by_gain)
+    covariance, unseen_wear = _with_unseen_wear(smoother, solution, by_gain)
     least_capacity_sd = _least_capacity_sd(plain, solution.guess.soc)
     least_soc_sd = np.hypot(least_capacity_sd * (1 - knots), plain.has_acid * GASSING_SD)
     return Lesson(

@@ -7,10 +7,10 @@ import numpy as np
 
 from bms_service.learning.condition import Condition, Need
 from bms_service.learning.frames import FRAME, MOST_FRAMES, Frames
+from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.learner import Learner
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.recorder import TRACK
-from bms_service.learning.study import Knowledge
 
 _Record = TypeVar("_Record", Knowledge, Lesson)
 _SOLVED_FIELDS = ("soc", "was_used")

@@ -8,17 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
-from bms_service.filters.compiled import Records
 from bms_service.learning.chain import solve_chain
 from bms_service.learning.counting import Links
-from bms_service.learning.frames import Frames, kinds_of
+from bms_service.learning.frames import Frames
 from bms_service.learning.plain import Plain
 from bms_service.learning.unknowns import NOW, Epochs, Prior
 from bms_service.learning.voltage import Response, VoltageModel, with_possible_stretch
 
 _DEGREES, _KNEE_DEGREES = 4.0, 30.0  # a knee is no outlier, however far off the count is
 _INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
-_LOOKS_OF_A_KIND = 10.0
+_FIRST_FRAME_H = 1.0
 _OUT_OF_RANGE_SD = 0.005
 _LONGEST_STEP_SOC, _LONGEST_STEP = 0.12, 0.7
 _SETTLED_SOC = 0.001
@@ -41,6 +40,8 @@ class Noise:
 
     voltage: float = 1.0
     counting: float = 1.0
+    start_sd: float = 1.0
+    """Of the SOC that the filters began with."""
 
 
 @dataclass(frozen=True)
@@ -80,32 +81,34 @@ def _degrees(is_full: Flags) -> Floats:
     return np.where(is_full, _KNEE_DEGREES, _DEGREES)
 
 
-def _student_cost(squared: Floats, degrees: Floats) -> Floats:
+def _student_cost(squared: Floats, degrees: Floats | float) -> Floats:
     return np.asarray((degrees + 1) / 2 * np.log1p(squared / degrees))
 
 
-def student_weight(residual: Floats, sd: Floats, degrees: Floats | float = _DEGREES) -> Floats:
+def student_weight(residual: Floats, sd: Floats | float, degrees: Floats | float = _DEGREES) -> Floats:
     return np.asarray((degrees + 1) / (degrees * sd**2 + residual**2))
-
-
-def _repeats(rows: Records) -> float:
-    """How many times over the usual frame's place on the curve, and direction, have been seen."""
-    kinds = kinds_of(rows)
-    looks = np.bincount(kinds, rows["looks"])
-    return max(float(np.average(looks, weights=looks)) / _LOOKS_OF_A_KIND, 1.0)
 
 
 class Smoother:
     def __init__(
-        self, plain: Plain, frames: Frames, noise: Noise, used_share: float, leads: Floats, ohmic: Floats
+        self,
+        plain: Plain,
+        frames: Frames,
+        epochs: Epochs,
+        prior: Prior,
+        noise: Noise,
+        used_share: float,
+        leads: Floats,
+        ohmic: Floats,
     ) -> None:
         """For each cell and epoch, `leads` is the typical depth at which it is full; `ohmic`, its excess."""
-        self.epochs = Epochs(frames.rows)
-        self.prior = Prior(plain, self.epochs, _repeats(frames.rows))
+        self.epochs, self.prior = epochs, prior
         self.voltage = VoltageModel(plain, frames.rows, self.epochs)
         self.links = Links(frames.rows, self.epochs, used_share)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
-        self._noise = noise
+        self._noise, first = noise, frames.rows[0]
+        self._start_soc = float(first["filter_soc"])
+        self._start_sd = noise.start_sd if first["hours"] < _FIRST_FRAME_H else Noise.start_sd
         highest = frames.differences.argmax(axis=1)
         self._highest_v = self.voltage.rows["voltage_v"] + frames.highest_difference_v()
         self._leads, self._ohmic = (
@@ -157,9 +160,9 @@ class Smoother:
         jumps = np.diff(point.guess.soc) - point.moves
         misfits = _student_cost((point.response.residual_v / sd_v) ** 2, _degrees(point.response.is_full))
         misfits += _student_cost((point.bounds / point.bound_sd) ** 2, _degrees(point.is_led))
-        return float(
-            weights @ misfits + 0.5 * (jumps**2 / self._link_var(point.guess)).sum() + point.prior_cost
-        )
+        start_cost = _student_cost(((self._start_soc - point.guess.soc[0]) / self._start_sd) ** 2, _DEGREES)
+        counting_cost = 0.5 * (jumps**2 / self._link_var(point.guess)).sum()
+        return float(weights @ misfits + counting_cost + start_cost + point.prior_cost)
 
     def _step(self, point: _Point, sd_v: Floats) -> tuple[Floats, Floats, Solution]:
         """The change in the unknowns and in SOC, with the frames eliminated along their chain."""
@@ -186,6 +189,10 @@ class Smoother:
             sides[1:, columns] -= pull
             sides[:-1, columns] += pull
         own = weights * response.slope_v**2 + bound_weights + 1 / len(looks)
+        to_start = self._start_soc - guess.soc[0]
+        start_weight = student_weight(to_start, self._start_sd)
+        own[0] += start_weight
+        sides[0, -1] += start_weight * to_start
         solved, last_var, jump_var, log_determinant = solve_chain(own, ties, sides)
         reduced = sides[:, :-1].T @ solved
         normal -= reduced[:, :-1]
@@ -211,7 +218,8 @@ class Smoother:
             Solution(
                 guess,
                 response,
-                *self.prior.without_hold(covariance, point.precision),
+                covariance,
+                point.precision,
                 point.prior_covariance,
                 -solved[-1, :-1],
                 last_var,

@@ -1,23 +1,22 @@
 """One sitting of the learner: from the frames and the last answer to a new one. It touches nothing shared."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
-from bms_service.filters.compiled import Records
 from bms_service.learning import differences as own
 from bms_service.learning.condition import Condition, judge
-from bms_service.learning.frames import LONGEST_MEMORY_H, Frames
+from bms_service.learning.frames import Frames
+from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.lesson import Lesson, draw_lesson
 from bms_service.learning.plain import Plain, hats
 from bms_service.learning.search import carried_on, search
 from bms_service.learning.smoother import Noise, Smoother, Solution
-from bms_service.learning.unknowns import AT, COUNT, EPOCHS, RAMP_SOC
+from bms_service.learning.unknowns import AT, Epochs, Prior
 from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
@@ -29,32 +28,6 @@ _WORSE_RATIO, _WORSE_SD = 1.25, 0.5
 
 class StudyError(Exception):
     """Its answer is not to be used."""
-
-
-@dataclass(frozen=True)
-class Knowledge:
-    """Where the next study starts."""
-
-    studies: float
-    values: Floats
-    cell_values: Floats
-    leads: Floats
-    epochs_h: Floats
-    log_resistances: Floats
-    """Of each cell in each epoch, over the cell's when new."""
-    voltage_noise: float = 1.0
-    counting_noise: float = 1.0
-    used_share: float = 0.5
-    """Of this pack's gaps, those in which charge moved."""
-    past_wear: float = 0.0
-    """What was seen to happen in the frames that are no longer kept."""
-    held: Floats = field(default_factory=lambda: np.zeros(COUNT))
-    """The values that `Prior.hold_empty` keeps, or zeros."""
-
-    @classmethod
-    def none(cls, series: int) -> Self:
-        by_epoch = np.zeros((series, EPOCHS))
-        return cls(0, np.zeros(COUNT), np.zeros((series, own.COUNT)), by_epoch, np.zeros(EPOCHS), by_epoch)
 
 
 @dataclass(frozen=True)
@@ -92,21 +65,6 @@ def _check(lesson: Lesson, smoother: Smoother, solution: Solution, before: Respo
         raise StudyError("the new model predicts the latest voltages worse than the old one did")
 
 
-def _recall(smoother: Smoother, rows: Records, known: Knowledge) -> tuple[float, Floats]:
-    """Put into the prior what the frames that are gone had shown: `past_wear` and `held`."""
-    values, wear = known.values, known.values[AT["wear"]]
-    past_wear = known.past_wear + float(np.interp(rows["hours"][0], known.epochs_h, wear) - wear[0])
-    smoother.prior.mean[AT["wear"]] = past_wear
-    # Unless the battery gets there, only the curve's shape says where empty is, and over years that slides.
-    if not smoother.voltage.plain.stretches or rows["floor_v"].any():
-        return past_wear, np.zeros(COUNT)
-    is_due = rows["hours"][-1] > LONGEST_MEMORY_H and (rows["soc"] < RAMP_SOC).any()
-    held = values if is_due and not known.held.any() else known.held
-    if held.any():
-        smoother.prior.hold_empty(held)
-    return past_wear, held
-
-
 @cache
 def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
@@ -124,15 +82,18 @@ def study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
 def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     rows = frames.rows
     plain = Plain(model, round(float(rows["temperature_c"].mean())))
+    known = known.recalled(plain, rows)
+    epochs = Epochs(rows)
     smoother = Smoother(
         plain,
         frames,
-        Noise(known.voltage_noise, known.counting_noise),
+        epochs,
+        Prior(plain, epochs, frames.repeats, known.past_wear, known.held),
+        Noise(known.voltage_noise, known.counting_noise, known.start_sd),
         known.used_share,
         known.leads,
         known.cell_values[:, own.RESISTANCE],
     )
-    past_wear, held = _recall(smoother, rows, known)
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivals_var = search(smoother, rows, counted, turn)
@@ -151,18 +112,17 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     # The oldest frames stand for the cell when new, with what it had aged in those now forgotten.
     forgotten = known.log_resistances @ hats(epochs_h[:1], known.epochs_h).T
     log_resistances += forgotten - log_resistances[:, :1]
-    knowledge = Knowledge(
-        known.studies + 1,
-        guess.values,
-        cells.values,
-        cells.leads_by_body,
-        epochs_h,
-        log_resistances,
-        noise.voltage,
-        noise.counting,
-        used_share,
-        past_wear,
-        held,
+    knowledge = replace(
+        known,
+        studies=known.studies + 1,
+        values=guess.values,
+        cell_values=cells.values,
+        leads=cells.leads_by_body,
+        epochs_h=epochs_h,
+        log_resistances=log_resistances,
+        voltage_noise=noise.voltage,
+        counting_noise=noise.counting,
+        used_share=used_share,
     )
     condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])
     return Study(knowledge, lesson, condition, guess.soc, guess.was_used, cells, smoother.epochs.days_ago)

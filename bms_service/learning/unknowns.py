@@ -110,7 +110,7 @@ class Prior:
     So the belief in that shape counts `repeats` times, to hold its own against the same error met as often.
     """
 
-    def __init__(self, plain: Plain, epochs: Epochs, repeats: float) -> None:
+    def __init__(self, plain: Plain, epochs: Epochs, repeats: float, past_wear: float, held: Floats) -> None:
         self.mean, self.repeats = np.zeros(COUNT), repeats
         self._parts: list[_Part] = []
         self._hold = np.zeros((0, COUNT))  # a row for each sum that is held, over its deviation
@@ -118,8 +118,11 @@ class Prior:
         self._believe_in_sensor(plain, epochs)
         self._believe_in_curve(plain)
         self._believe_in_resistance(plain, epochs)
+        self.mean[AT["wear"]] = past_wear
+        if held.any():
+            self._hold_empty(held)
 
-    def hold_empty(self, values: Floats) -> None:
+    def _hold_empty(self, values: Floats) -> None:
         """Keep what wear leaves alone in LFP: the charge from empty to its steps, and its lower ramp."""
         ramp, each = AT["departure"].start + np.flatnonzero(DEPARTURE_SOC <= RAMP_SOC), np.eye(COUNT)
         self.mean[AT["departure"]] = values[AT["departure"]]

@@ -137,7 +137,7 @@ def test_a_reading_that_stays_at_zero_speaks_for_a_good_sensor():
             0.1,
             good_sensor_share=0.4,
             offset_sd_c=0.014,
-            doubt_of_start=1e-9,
+            doubt_by_start_sd=1e-9,
         )
         for current_a in currents_a:
             belief.step(models, 10.0, current_a, np.array([3.3 + SERIES_OHM * current_a]))

@@ -46,7 +46,7 @@ def plain_filter(name, soc, soc_sd, ocv_v=(3.0, 3.5, 4.0), **keywords):
         counting_sd_per_root_cycle=0,
         unseen_sd_per_root_day=0,
         spot_share=0,
-        doubt_of_start=0,
+        doubt_by_start_sd=0,
         sensor_sd_ratio=SENSOR_SD_V / model.nominal_voltage_v,
     )
     return filter_class(name)(model.at(25), 1, soc, soc_sd, tuning, **keywords), model.at(25)

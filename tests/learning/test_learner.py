@@ -11,7 +11,7 @@ import pytest
 
 from bms_service import InputError, Pack
 from bms_service.lab.logs import read_log
-from bms_service.learning import frames, learner, study
+from bms_service.learning import frames, knowledge, learner, study
 from bms_service.learning.unknowns import AT, NOW
 from simulators.ailments import Ailment
 from simulators.homes import Home
@@ -239,6 +239,25 @@ def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
     assert estimate.soh_low_pct < 92 < estimate.soh_high_pct
 
 
+def test_a_told_start_outlives_the_first_lessons():
+    home = Home(seed=3, true_share=0.92, sun_c_rate=0.1, series=1, step_s=300)
+    lived = moments(home, 4)
+    pack = pack_for(home, initial_soc_pct=lived[0].reading.truth.soc_pct, initial_soc_sd_pct=0.5)
+    errors = errors_pct(play(pack, lived), lived)
+    assert pack.learner.lesson
+    assert not any(moment.is_full for moment in lived)
+    assert abs(errors[-288:].mean()) < 3
+
+
+def test_a_discharge_alone_teaches_nothing():
+    battery, pack = SimulatedPack("lfp", series=4, capacity_ah=HOME.capacity_ah, soc_pct=95), pack_for(HOME)
+    for rate_c, hours, has_lesson in ((-0.025, 30, False), (0.05, 8, True)):
+        for _ in range(12 * hours):
+            reading = battery.step(rate_c * HOME.capacity_ah, 300)
+            pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
+        assert (pack.learner.lesson is not None) == has_lesson
+
+
 @pytest.mark.parametrize(("voltage_v", "is_floor"), [(3.18, False), (3.0, True)])
 def test_rest_on_the_shelf_above_the_knee_is_not_taken_for_the_floor(voltage_v, is_floor):
     pack = pack_for(Home(series=1))
@@ -259,8 +278,8 @@ def test_what_forgotten_frames_showed_is_kept(halfway, monkeypatch):
     later = study.study(model, kept[kept.rows["hours"] >= known.epochs_h[1] - 1e-5], known).knowledge
     assert later.past_wear == pytest.approx(0.01, abs=0.003)
 
-    monkeypatch.setattr(study, "LONGEST_MEMORY_H", 24)
-    monkeypatch.setattr(study, "RAMP_SOC", 1.0)
+    monkeypatch.setattr(knowledge, "LONGEST_MEMORY_H", 24)
+    monkeypatch.setattr(knowledge, "RAMP_SOC", 1.0)
     held = study.study(model, kept, known)
     steps = [each.values[NOW["stretch"]] - each.values[NOW["size"]] for each in (known, held.knowledge)]
     assert steps[1] == pytest.approx(steps[0], abs=0.015)

@@ -12,7 +12,7 @@ SERIES_OHM = 0.05
 _SILENT = (
     "offset_sd_c good_sensor_share offset_walk_c_per_root_day unseen_sd_per_root_day dead_band_sd_a "
     "spot_share "
-    "history_sd_c counting_sd_per_root_cycle white_error_share bend_to_ignore doubt_of_start"
+    "history_sd_c counting_sd_per_root_cycle white_error_share bend_to_ignore doubt_by_start_sd"
 )
 
 

@@ -1,0 +1,37 @@
+"""Keeps from the filters what would mislead them about lead-acid."""
+
+import math
+
+import numpy as np
+
+from bms_service.bookkeeping.gassing import GassingLoss
+from bms_service.cells.curves import Floats
+from bms_service.cells.model import CellModel
+from bms_service.cells.schema import Gassing
+from bms_service.filters.compiled import Records
+
+_TAIL_C = 0.003
+_SURFACE_FADES_S = 900.0
+_COLLAPSE_SOC, _LOAD_C, _REBOUND_S = 0.1, 0.015, 6 * 3600.0
+
+
+class LeadAcidScreen:
+    def __init__(self, model: CellModel, gassing: Gassing) -> None:
+        self._capacity_ah, self._gassing = model.capacity_ah, GassingLoss(model, gassing)
+        self._recent_charge_a, self._unloaded_s = 0.0, math.inf
+
+    def review(
+        self, step_s: float, current_a: float, voltages_v: Floats, temperature_c: float, cells: Records
+    ) -> tuple[float, Floats]:
+        """The current that is lost, and the voltages that say something of SOC."""
+        soc = float(cells["soc"].min())
+        lost_a = self._gassing.lost_a(step_s, current_a, voltages_v, temperature_c, soc)
+        # A cold or sulphated cell reaches the charger's voltage when half full, and keeps some as surface
+        # charge. Only the tail of a charge tells.
+        faded_a = self._recent_charge_a * math.exp(-step_s / _SURFACE_FADES_S)
+        self._recent_charge_a = max(current_a - lost_a, faded_a)
+        is_surface = self._gassing.is_high and self._recent_charge_a > _TAIL_C * self._capacity_ah
+        # The collapse near empty is of the acid in the pores, which comes back with no charge at all.
+        self._unloaded_s = 0.0 if current_a < -_LOAD_C * self._capacity_ah else self._unloaded_s + step_s
+        is_rebound = soc < _COLLAPSE_SOC and 0 < self._unloaded_s < _REBOUND_S and not cells["doubt"].any()
+        return lost_a, np.full(len(voltages_v), math.nan) if is_surface or is_rebound else voltages_v

@@ -1,0 +1,50 @@
+"""What one study leaves for the next."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from bms_service.cells.curves import Floats
+from bms_service.filters.compiled import Records
+from bms_service.learning.differences import COUNT as CELL_COUNT
+from bms_service.learning.frames import LONGEST_MEMORY_H
+from bms_service.learning.plain import Plain
+from bms_service.learning.unknowns import AT, COUNT, EPOCHS, RAMP_SOC
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    studies: float
+    values: Floats
+    cell_values: Floats
+    leads: Floats
+    epochs_h: Floats
+    log_resistances: Floats
+    """Of each cell in each epoch, over the cell's when new."""
+    voltage_noise: float = 1.0
+    counting_noise: float = 1.0
+    used_share: float = 0.5
+    """Of this pack's gaps, those in which charge moved."""
+    past_wear: float = 0.0
+    """What was seen to happen in the frames that are no longer kept."""
+    held: Floats = field(default_factory=lambda: np.zeros(COUNT))
+    """The values whose lower end the prior holds, or zeros."""
+    start_sd: float = 1.0
+    """Of the filters' SOC in the very first frame. They may have been told it."""
+
+    @classmethod
+    def none(cls, series: int) -> Self:
+        by_epoch = np.zeros((series, EPOCHS))
+        return cls(0, np.zeros(COUNT), np.zeros((series, CELL_COUNT)), by_epoch, np.zeros(EPOCHS), by_epoch)
+
+    def recalled(self, plain: Plain, rows: Records) -> Self:
+        """With what the frames that are now gone had shown."""
+        wear = self.values[AT["wear"]]
+        past_wear = self.past_wear + float(np.interp(rows["hours"][0], self.epochs_h, wear) - wear[0])
+        # Unless the battery gets there, only the curve's shape says where empty is, and that slides.
+        if not plain.stretches or rows["floor_v"].any():
+            return replace(self, past_wear=past_wear, held=np.zeros(COUNT))
+        is_due = rows["hours"][-1] > LONGEST_MEMORY_H and (rows["soc"] < RAMP_SOC).any()
+        held = self.values if is_due and not self.held.any() else self.held
+        return replace(self, past_wear=past_wear, held=held)

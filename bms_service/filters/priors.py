@@ -24,7 +24,7 @@ from bms_service.filters.vectors import overwrite
 
 _TEETH = 13  # a comb of narrow components stands for "anywhere from empty to full"
 _TOOTH_SD = 0.6 / (_TEETH - 1)
-_RESTED_SD_C = 0.02
+_RESTED_SD_C, _STEADY_LOAD_SD = 0.02, 0.3
 _AT_REST_C, _BULK_CHARGE_C = 0.02, 0.1
 _LONG_REST_S = 7200.0
 _STILL_BUILT = 0.9
@@ -151,32 +151,30 @@ def _add_recent_uses(pool: Records, count: int, component: Record, model: Record
     """Add the component once for each past that it may have had.
 
     Charging tends to go on until full, so a cell found anywhere else was most likely last discharged.
-    One found at rest may have rested for long, or have just stopped.
-    So may a full one under load, which can only just have begun.
+    One found at rest may have rested for long, and one under load may have borne it for long.
     """
     tuning = work.tuning
     rate_c = work.drive.current_a * 3600 / model.capacity_as
     was_charged = component.mean[SOC] > _NEARLY_FULL
     direction = 1.0 if was_charged else -1.0
     likely_share = tuning.discharged_share if was_charged or rate_c < _AT_REST_C else 0.5
-    may_have_rested = abs(rate_c) < _AT_REST_C or (was_charged and rate_c < 0)
-    rested_share = tuning.rested_share if may_have_rested else 0.0
-    shares = (likely_share * rested_share, likely_share * (1 - rested_share), 1 - likely_share)
+    shares = (likely_share * tuning.steady_share, likely_share * (1 - tuning.steady_share), 1 - likely_share)
     for past in range(3):
-        if shares[past] > 0:
-            overwrite(pool[count], component)
-            added = pool[count]
-            added.weight *= shares[past]
-            forget_recent_use(added, work)
-            if past == 1:
-                forget(added, HYSTERESIS, direction * _STILL_BUILT, 2 * tuning.hysteresis_sd)
-                forget(added, HISTORY, 0.7 * direction * tuning.history_sd_c, 0.7 * tuning.history_sd_c)
-            if past == 0:
-                left = math.exp(-_LONG_REST_S * model.hysteresis_fade_per_s)
-                forget(added, HYSTERESIS, direction * left, tuning.hysteresis_sd)
-                forget(added, HISTORY, 0.0, _RESTED_SD_C)
-            count += 1
-    return count
+        overwrite(pool[count + past], component)
+        pool[count + past].weight *= shares[past]
+        forget_recent_use(pool[count + past], work)
+    steady, just_changed = pool[count], pool[count + 1]
+    # A full cell's load can only just have begun.
+    if abs(rate_c) < _AT_REST_C or (was_charged and rate_c < 0):
+        left = math.exp(-_LONG_REST_S * model.hysteresis_fade_per_s)
+        forget(steady, HYSTERESIS, direction * left, tuning.hysteresis_sd)
+        forget(steady, HISTORY, 0.0, _RESTED_SD_C)
+    else:
+        forget(steady, HYSTERESIS, math.copysign(_STILL_BUILT, rate_c), 2 * tuning.hysteresis_sd)
+        forget(steady, HISTORY, rate_c, _RESTED_SD_C + _STEADY_LOAD_SD * abs(rate_c))
+    forget(just_changed, HYSTERESIS, direction * _STILL_BUILT, 2 * tuning.hysteresis_sd)
+    forget(just_changed, HISTORY, 0.7 * direction * tuning.history_sd_c, 0.7 * tuning.history_sd_c)
+    return count + 3
 
 
 @inlined

@@ -62,7 +62,7 @@ class Tuning(NamedTuple):
     doubt_by_start_sd: float = 4.0  # long tails: a rough figure is also more often plain wrong
     full_share: float = 0.25
     discharged_share: float = 0.85
-    rested_share: float = 0.6
+    steady_share: float = 0.6
     start_hysteresis_sd: float = 0.6
     history_sd_c: float = 0.25
     # The mixture's size.

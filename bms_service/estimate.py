@@ -76,11 +76,19 @@ class CellEstimates:
         """Whether the cell's reading was missing, or not believed."""
         return np.zeros(len(self._cells), bool) if self._doubted is None else self._doubted
 
-    def _power_field(self, field: str) -> Floats:
+    @property
+    def _all_power(self) -> Floats:
         if self._power is None:
             self._power = power_of_cells(*self._moment)
+        return self._power
+
+    def basis(self) -> tuple[Records, float, Floats]:
+        """For a kernel that reads all at once: the filter's records, the rated capacity and the power."""
+        return self._cells, self._rated_ah, self._all_power
+
+    def _power_field(self, field: str) -> Floats:
         way, column = CELL_FIELDS[field]
-        return self._power[:, way, column].copy()
+        return self._all_power[:, way, column].copy()
 
     def _percent(self, field: str) -> Floats:
         return np.asarray((100 * self._cells[field]).round(PERCENT_DIGITS))

@@ -9,42 +9,28 @@ from typing import Any
 import numpy as np
 import orjson
 
+from bms_service.bookkeeping.cell_figures import TABULATED, tabulate, tabulate_mixtures
 from bms_service.cells.curves import Floats
-from bms_service.estimate import PERCENT_DIGITS, Estimate
+from bms_service.estimate import Estimate
 from bms_service.filters.base import Filter
-from bms_service.filters.state import MAX_COMPONENTS, SOC
-from bms_service.prediction.power import CELL_FIELDS
+from bms_service.filters.state import MAX_COMPONENTS
 
-_FIELDS = (
-    "voltage_v",
-    "soc_pct",
-    "soc_low_pct",
-    "soc_high_pct",
-    "resistance_ohm",
-    "capacity_ah",
-    "soh_pct",
-    "resistance_soh_pct",
-    *CELL_FIELDS,
-)
+_FIELDS = ("voltage_v", *TABULATED, "resistance_soh_pct")
 _TEMPLATE = (
     b'{"time":%b,"status":"%b",'
     + b"".join(b'"%b":%%b,' % name.encode() for name in _FIELDS)
     + b'"soc_mixture":{"weights":[%b],"means_pct":[%b],"deviations_pct":[%b]}}'
 )
 
-# For the weights, the means and the deviations.
-_STEPS_IN_UNIT = 10.0 ** np.array([6, PERCENT_DIGITS, PERCENT_DIGITS + 1]).reshape(3, 1, 1)
-_STEPS_IN_FRACTION = _STEPS_IN_UNIT * np.array([1, 100, 100]).reshape(3, 1, 1)
-_IS_UNUSED = np.arange(MAX_COMPONENTS) >= np.arange(MAX_COMPONENTS + 1)[:, None]
-"""By a cell's count of components."""
-
 
 def cell_payloads(estimate: Estimate, belief: Filter, time_s: float | None) -> list[bytes]:
     """JSON, with `time_s` as its `time`."""
     cells = estimate.cells
-    numbers = _text(np.concatenate([getattr(cells, name) for name in _FIELDS])).split(b",")
-    texts = numbers + _mixtures(belief)
-    count = len(numbers) // len(_FIELDS)
+    count = len(belief.cells)
+    table = np.empty((len(_FIELDS), count))
+    tabulate(*cells.basis(), table[1:])
+    table[0], table[-1] = cells.voltage_v, cells.resistance_soh_pct
+    texts = _text(table.ravel()).split(b",") + _mixtures(belief)
     if estimate.status == "stale" or estimate.average_cell:
         statuses = [estimate.status.encode()] * count
     else:
@@ -59,15 +45,9 @@ def cell_messages(estimate: Estimate, belief: Filter) -> list[dict[str, Any]]:
 
 def _mixtures(belief: Filter) -> list[bytes]:
     """Each cell's weights, then each cell's means, then each cell's deviations."""
-    components = belief.components
-    table = np.array(
-        (components["weight"], components["mean"][..., SOC], components["covariance"][..., SOC, SOC])
-    )
-    room = table.shape[-1]
-    np.copyto(table, np.nan, where=_IS_UNUSED[belief.cells["count"], :room])
-    np.sqrt(table[2], out=table[2])
-    rounded = np.rint(table * _STEPS_IN_FRACTION) / _STEPS_IN_UNIT
-    return _text(rounded.reshape(-1, room))[1:-1].replace(b",null", b"").split(b"],[")
+    table = np.empty((3 * len(belief.cells), MAX_COMPONENTS))
+    tabulate_mixtures(belief.cells, belief.components, table)
+    return _text(table)[1:-1].replace(b",null", b"").split(b"],[")
 
 
 def _text(values: Floats) -> bytes:

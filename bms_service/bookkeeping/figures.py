@@ -25,20 +25,20 @@ Offer = tuple[Interval, float, int, int]
 
 
 @exact_kernel
-def _rounded(value: float, steps_per_unit: float) -> float:
+def rounded(value: float, steps_per_unit: float) -> float:
     return float(np.rint(value * steps_per_unit) / steps_per_unit)
 
 
 @exact_kernel
 def _interval(likely: float, low: float, high: float, steps_per_unit: float) -> Interval:
-    return _rounded(likely, steps_per_unit), _rounded(low, steps_per_unit), _rounded(high, steps_per_unit)
+    return rounded(likely, steps_per_unit), rounded(low, steps_per_unit), rounded(high, steps_per_unit)
 
 
 @exact_kernel
 def _offer(result: Floats, is_blind: bool) -> Offer:
     low_w, limit_a = (0.0, 0.0) if is_blind else (result[LOW], result[LIMIT_A])
     power_w = _interval(result[LIKELY], low_w, result[HIGH], _PER_WATT)
-    return power_w, _rounded(limit_a, _PER_WATT), int(result[REASON]), int(result[CELL])
+    return power_w, rounded(limit_a, _PER_WATT), int(result[REASON]), int(result[CELL])
 
 
 @exact_kernel
@@ -70,8 +70,8 @@ def work_out(
         _interval(100 * least, 100 * least * down, 100 * least * up, 100.0),
         _offer(power[0], is_blind),
         _offer(power[1], is_blind),
-        _rounded(offset_c * capacity[RATED_AH], 1e4),
-        _rounded(usable_ah * area_above_reserve_v(areas_v, soc, limits[0].reserve_soc), 1e3),
+        rounded(offset_c * capacity[RATED_AH], 1e4),
+        rounded(usable_ah * area_above_reserve_v(areas_v, soc, limits[0].reserve_soc), 1e3),
         predicted_v,
         soc,
         low,

@@ -24,6 +24,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Arithmetic may be fused and reordered, but NaN still means "no reading".
 _FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
 _KERNEL_SOURCES = (
+    "bookkeeping/cell_figures.py",
     "bookkeeping/energy.py",
     "bookkeeping/figures.py",
     "cells/*.py",

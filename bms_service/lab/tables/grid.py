@@ -7,6 +7,7 @@ from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from bms_service.lab.tables.table import Row
@@ -55,6 +56,8 @@ class Grid(Sequence[Row]):
     @cached_property
     def numbers(self) -> dict[int, NDArray[np.float64]]:
         """The columns that start with a plain number, by index. None of them if one goes on otherwise."""
+        if (table := self._as_json()) is not None:
+            return dict(enumerate(table.T))
         indices = [index for index, text in enumerate(self[0]) if _is_number(text)]
         try:
             table = np.loadtxt(
@@ -63,6 +66,15 @@ class Grid(Sequence[Row]):
         except ValueError:
             return {}
         return dict(zip(indices, table.T, strict=True))
+
+    def _as_json(self) -> NDArray[np.float64] | None:
+        """Twice as quick, for lines that hold nothing but plain numbers."""
+        text = self._separator.join(self._lines).encode()
+        if not text.translate(None, b"0123456789.-" + self._separator.encode()):
+            with suppress(orjson.JSONDecodeError):
+                values = orjson.loads(b"[%b]" % text.replace(self._separator.encode(), b","))
+                return np.fromiter(values, float, len(values)).reshape(-1, self.width)
+        return None
 
 
 class GridColumn(Sequence[str]):

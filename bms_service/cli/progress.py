@@ -1,6 +1,7 @@
 """A progress bar on a terminal. Elsewhere, a line now and then, once the work proves long."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,24 @@ def _in_lines(label: str) -> Callable[[float], None]:
             print(f"{label}: {100 * share:.0f} %", file=sys.stderr, flush=True)
 
     return report
+
+
+@contextmanager
+def busy(label: str) -> Iterator[None]:
+    """For work whose length is not known: a line now and then says that it goes on."""
+    is_over, started_s = threading.Event(), time.monotonic()
+
+    def report() -> None:
+        while not is_over.wait(_SECONDS_BETWEEN_LINES):
+            print(f"{label}: {time.monotonic() - started_s:.0f} s so far", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        thread.join()
 
 
 @contextmanager

@@ -20,7 +20,7 @@ def command(
     log_options: "LogOptions",
 ) -> None:
     """Run every SOC method on one log and one model, and compare them."""
-    from bms_service.cli.progress import progress_bar
+    from bms_service.cli.progress import busy, progress_bar
     from bms_service.lab.compare.contest import entrants_for, results_table, run_contest
     from bms_service.lab.output import check_outputs, say
     from bms_service.lab.replay.setup import open_for_pack
@@ -31,7 +31,8 @@ def command(
         from bms_service.lab.figures import picture_format
 
         picture_format(plot)
-    stream, settings = open_for_pack(logs, cell, assignments or [], log_options)
+    with busy("Reading"):
+        stream, settings = open_for_pack(logs, cell, assignments or [], log_options)
     say(stream.notes)
     with progress_bar("Comparing") as on_progress:
         entrants = entrants_for(settings)

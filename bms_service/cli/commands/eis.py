@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bms_service.cli.progress import busy
+
 if TYPE_CHECKING:
     from bms_service.lab.eis.circuit import CircuitFit
 
@@ -22,7 +24,8 @@ def _fit_all(paths: list[Path], outputs: list[Path | None], lowest_hz: float = 0
     from bms_service.lab.output import check_outputs
 
     check_outputs(outputs, spectrum_files(paths))
-    return [fit_circuit(above(spectrum, lowest_hz)) for spectrum in read_spectra(paths)]
+    with busy("Fitting"):
+        return [fit_circuit(above(spectrum, lowest_hz)) for spectrum in read_spectra(paths)]
 
 
 @command.command()
@@ -59,7 +62,8 @@ def train(
     from bms_service.text_files import replacing
 
     fits = _fit_all(spectra, [out])
-    result = training.train(fits, voltage)
+    with busy("Training"):
+        result = training.train(fits, voltage)
     if out:
         with replacing(out) as file:
             file.write(msgspec.json.encode(result.model))

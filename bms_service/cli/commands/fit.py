@@ -39,7 +39,7 @@ def command(
     from dataclasses import replace
 
     from bms_service.cells.files import cell_text
-    from bms_service.cli.progress import progress_bar
+    from bms_service.cli.progress import busy, progress_bar
     from bms_service.lab.figures import picture_format
     from bms_service.lab.fit.fitting import fit_cell
     from bms_service.lab.fit.report import draw_fit
@@ -55,7 +55,8 @@ def command(
     check_outputs([plot], [*logs, out])
     picture_format(plot)
 
-    read = read_logs(logs, replace(log_options, series=series))
+    with busy("Reading"):
+        read = read_logs(logs, replace(log_options, series=series))
     say(dict.fromkeys(note for log in read.values() for note in log.notes))
     with progress_bar("Fitting") as on_progress:
         fit = fit_cell(read, chemistry, capacity_ah, name=printable(out.stem), on_progress=on_progress)

@@ -26,7 +26,7 @@ def command(
     log_options: "LogOptions",
 ) -> None:
     """Run a log through the estimator, as the daemon would."""
-    from bms_service.cli.progress import progress_bar
+    from bms_service.cli.progress import busy, progress_bar
     from bms_service.lab.output import check_outputs, say
     from bms_service.lab.replay.setup import open_for_pack
 
@@ -35,7 +35,8 @@ def command(
         from bms_service.lab.figures import picture_format
 
         picture_format(plot)
-    stream, settings = open_for_pack(logs, cell, assignments or [], log_options)
+    with busy("Reading"):
+        stream, settings = open_for_pack(logs, cell, assignments or [], log_options)
     report = sys.stderr if out and out.exists() and not out.is_file() else sys.stdout  # keep a pipe clean
     say(stream.notes, report)
 

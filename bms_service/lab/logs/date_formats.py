@@ -17,6 +17,7 @@ _DIGIT_FIELDS = re.compile("(%[YymdHMS])+")
 _LIKELY_FORMATS = (
     *("%H%M%S", "%d%H%M%S", "%m%d%H%M%S", "%d%m%H%M%S", "%y%m%d%H%M%S", "%d%m%y%H%M%S"),
     *("%Y%m%d%H%M", WHOLE_DATE, "%d%m%Y%H%M%S", "%m%d%Y%H%M%S"),
+    *("%Y%m%d%H", "%y%m%d%H%M", "%d%m%y%H%M", "%d%m%Y%H%M", "%m%d%Y%H%M", "%m%d%H%M"),
 )
 
 
@@ -38,14 +39,16 @@ class DateFormat:
             raise InputError(f"--date-format {pattern!r} is no pattern like '%d/%m/%Y %H:%M:%S'") from None
 
     def read(self, text: str) -> float:
-        text = text.strip()
+        text, fraction = text.strip(), ""
         if self.digits and text:
-            text = text.partition(".")[0].zfill(self.digits)
+            whole, _, fraction = text.replace(",", ".").partition(".")
+            text = whole.zfill(self.digits)
         try:
             moment = datetime.strptime(text if self._has_year else f"{_LEAP_YEAR}|{text}", self._pattern)
+            fraction_s = float(f"0.{fraction}") if self._pattern.endswith("%S") else 0.0
         except ValueError:
             return math.nan
-        time_s = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        time_s = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() + fraction_s
         return time_s if self._has_year else time_s - datetime(_LEAP_YEAR, 1, 1, tzinfo=UTC).timestamp()
 
 
@@ -59,18 +62,17 @@ def format_hidden_in(values: Floats) -> str | None:
     """The format of numbers that are digits of a time: they leap by 40 each minute, and so run unevenly."""
     values = values[np.isfinite(values)][:3000]
     values = values[::-1] if np.sign(np.diff(values)).sum() < 0 else values
-    if len(values) < 4 or (values % 1).any() or values.min() < 0 or np.mean(values % 100 < 60) < 0.99:
+    if len(values) < 4 or values.min() < 0 or np.mean(values % 100 < 60) < 0.99:
         return None
     steps = np.diff(values)
     if not (steps[np.diff(values // 100) != 0] <= 100).any() and len(np.unique(values // 100)) < 4:
         return None  # a gap or two prove nothing
-    texts = [f"{value:.0f}" for value in values]
+    texts = [f"{value:f}" for value in values]
+    digits = len(str(int(values.max())))
     best, least = None, _unevenness(values) - 1e-6
     for pattern in _LIKELY_FORMATS:
         date_format = DateFormat(pattern)
-        if max(map(len, texts)) in range(
-            date_format.digits - 1 if date_format.digits > 6 else 0, date_format.digits + 1
-        ):
+        if digits in range(date_format.digits - 1 if date_format.digits > 6 else 0, date_format.digits + 1):
             times_s = np.array([date_format.read(text) for text in texts])
             is_sound = np.isfinite(times_s).mean() >= 0.99
             unevenness = _unevenness(times_s[np.isfinite(times_s)]) if is_sound else math.inf

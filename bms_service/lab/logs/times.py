@@ -13,7 +13,7 @@ from bms_service.lab.logs.questions import AmbiguityError
 
 DAY_S = 86400.0
 
-_PADDING = "' \t\xa0"
+_PADDING = "' \t"
 _CLOCK = re.compile(
     r"(?:(?P<days>\d{1,5})(?: ?d(?:ays?)?,? *|[-. ]))?(?P<first>\d{1,6}):(?P<second>\d\d?)"
     r"(?::(?P<third>\d\d?))?(?::(?P<fourth>\d{1,3}))?(?P<fraction>[.,]\d+)? ?(?:(?P<half>[ap])\.?m\.?)?",
@@ -39,8 +39,13 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 
+def _plain(text: str) -> str:
+    """Browsers put a no-break space in their dates, as before AM."""
+    return text.replace("\xa0", " ").replace("\u202f", " ").strip(_PADDING)
+
+
 def clock_parts(text: str) -> re.Match[str] | None:
-    return _CLOCK.fullmatch(text.strip(_PADDING))
+    return _CLOCK.fullmatch(_plain(text))
 
 
 def clock_s(text: str, pair_unit_s: float = 3600.0) -> float:
@@ -62,7 +67,7 @@ def clock_s(text: str, pair_unit_s: float = 3600.0) -> float:
 
 
 def _stamp_parts(text: str) -> re.Match[str] | None:
-    text = text.strip(_PADDING)
+    text = _plain(text)
     year_last = _YEAR_LAST.fullmatch(text)
     return _STAMP.fullmatch(year_last.expand(r"\1 \3 \2") if year_last else text)
 

@@ -11,8 +11,9 @@ import numpy as np
 from bms_service.bookkeeping.cell_messages import cell_messages, cell_payloads
 from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.memory import Memory
+from bms_service.bookkeeping.probes import Temperatures
 from bms_service.bookkeeping.reporter import Reporter
-from bms_service.bookkeeping.screening import Screen, Temperatures, Voltages
+from bms_service.bookkeeping.screening import Screen, Voltages
 from bms_service.bookkeeping.sign import SignCheck
 from bms_service.bookkeeping.snapshots import restore_snapshot, take_snapshot
 from bms_service.cells.files import load_cell

@@ -8,19 +8,16 @@ import numpy as np
 
 from bms_service.bookkeeping.blocks import check_series
 from bms_service.bookkeeping.freshness import Freshness
+from bms_service.bookkeeping.probes import Temperatures, believed_probes_c
 from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
 from bms_service.errors import SampleError
 from bms_service.filters.compiled import kernel
 
 Voltages = Sequence[float | None] | Floats
-Temperatures = Sequence[float | None] | float | None
 
 _HIGHEST_C_RATE = 50
 _ONE_CELL_V = 3.0  # a cell file may also describe a whole lead-acid block
-_LOWEST_C, _HIGHEST_C = -60.0, 120.0
-# An open thermistor reads the bottom of its board's scale, and no battery is that much colder at one end.
-_OPEN_PROBE_C, _WIDEST_SPREAD_C = -39.5, 20.0
 
 
 @dataclass(slots=True)
@@ -91,7 +88,7 @@ class Screen:
         is_average = has_no_cells and self._series > 1 and (pack_v is not None or not math.isnan(total_v))
         if pack_v is not None:
             pack_v = float(pack_v) if self._lowest_v <= pack_v / self._series <= self._highest_v else None
-        probes_c = _probes_c(temperatures_c, faults)
+        probes_c = believed_probes_c(temperatures_c, faults)
         count = len(probes_c)
         return Screened(
             current_a,
@@ -146,18 +143,3 @@ class Screen:
             if count := int(cells.sum()):
                 faults[reason] = count
         return np.asarray(impossible | np.isnan(voltages_v))
-
-
-def _probes_c(temperatures_c: Temperatures, faults: dict[str, int]) -> list[float]:
-    if temperatures_c is None:
-        return []
-    probes_c = []
-    for value in (temperatures_c,) if isinstance(temperatures_c, (int, float)) else temperatures_c:
-        if value is not None and _LOWEST_C <= value <= _HIGHEST_C:
-            probes_c.append(float(value))
-        elif value is not None and not math.isnan(value):
-            faults["impossible_temperature"] = faults.get("impossible_temperature", 0) + 1
-    probes_c.sort()
-    while probes_c and probes_c[0] <= _OPEN_PROBE_C and probes_c[-1] - probes_c[0] > _WIDEST_SPREAD_C:
-        del probes_c[0]
-    return probes_c

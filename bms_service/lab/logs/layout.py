@@ -2,10 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bms_service.bookkeeping import probes
 from bms_service.errors import InputError
 from bms_service.lab.logs.board_columns import BoardColumns
 from bms_service.lab.logs.body import Block, Body
@@ -81,10 +83,10 @@ class Layout:
             time_s,
             current_a,
             voltages_v,
-            self._read_temperature(block),
-            self.reference.read(block) if self.reference else None,
+            reference_soc=self.reference.read(block) if self.reference else None,
             interrupted=interrupted,
             pack_voltage_v=self._pack_voltage.read(block) if self._pack_voltage else None,
+            **self._read_temperatures(block),
             **self._board.read(block),
         )[is_data]
 
@@ -93,12 +95,25 @@ class Layout:
         # LeafSpy marks a cell pair that is being balanced with a minus.
         return np.abs(voltages_v) if self._voltages[0].column.heading.key == "cp#" else voltages_v
 
-    def _read_temperature(self, block: Block) -> Floats | None:
+    def _read_temperatures(self, block: Block) -> dict[str, Any]:
+        """Fields of `Log`."""
         if not self._temperatures:
-            return None
+            return {}
         sensors_c = np.column_stack([sensor.read(block) for sensor in self._temperatures])
-        low_c, high_c = POSSIBLE_TEMPERATURES_C
-        return median_of_known(np.where((low_c < sensors_c) & (sensors_c < high_c), sensors_c, np.nan))
+        if len(self._temperatures) == 1:
+            low_c, high_c = POSSIBLE_TEMPERATURES_C
+            return {
+                "temperature_c": np.where((low_c < sensors_c) & (sensors_c < high_c), sensors_c, np.nan)[:, 0]
+            }
+        sensors_c[(sensors_c < probes.LOWEST_C) | (sensors_c > probes.HIGHEST_C)] = np.nan
+        hottest_c = np.fmax.reduce(sensors_c, axis=1)
+        is_far_under = hottest_c[:, None] - sensors_c > probes.WIDEST_SPREAD_C
+        sensors_c[is_far_under & (sensors_c <= probes.OPEN_PROBE_C)] = np.nan
+        return {
+            "temperature_c": median_of_known(sensors_c),
+            "coldest_c": np.fmin.reduce(sensors_c, axis=1),
+            "hottest_c": hottest_c,
+        }
 
     def trace(self, block: Block) -> Trace:
         voltage_v = mean_of_known(self.read_voltages(block))
@@ -138,7 +153,7 @@ class Layout:
         temperature = listed(self._temperatures) if self._temperatures else "none"
         if len(self._temperatures) > 1:
             temperature += ", their median"
-        head_c = self._read_temperature(self.body.head)
+        head_c = self._read_temperatures(self.body.head).get("temperature_c")
         if head_c is not None and not head_c.any():
             temperature += "; it reads 0, so if no sensor was fitted, pass --temperature-column none"
         elif head_c is not None and not self._temperatures[0].is_stated and typical(head_c) > _HOT_C:

@@ -36,6 +36,9 @@ class Log:
     discharge_allowed_a: Floats | None = None
     board_alarms: NDArray[np.object_] | None = None
     """Each row's phrases, joined by `|`."""
+    coldest_c: Floats | None = None
+    hottest_c: Floats | None = None
+    """These two bound the current. Only where there are several sensors."""
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -52,6 +52,12 @@ def _known(column: Floats | None) -> Iterable[float | None]:
     )
 
 
+def _probes_c(chunk: Log) -> Iterable[tuple[float, ...]]:
+    """The median between the two extremes is still the median. The pack passes over NaN."""
+    columns = [each for each in (chunk.coldest_c, chunk.temperature_c, chunk.hottest_c) if each is not None]
+    return zip(*(column.tolist() for column in columns), strict=True) if columns else repeat(())
+
+
 def _samples(chunk: Log, series: int) -> Iterator[tuple[Any, ...]]:
     """Each row as the arguments of `Pack.step`, made a column at a time, which is quicker."""
     cells_v: Iterable[Any] = repeat(None)
@@ -64,7 +70,7 @@ def _samples(chunk: Log, series: int) -> Iterator[tuple[Any, ...]]:
         chunk.time_s.tolist(),
         chunk.current_a.tolist(),
         cells_v,
-        (() if value is None else (value,) for value in _known(chunk.temperature_c)),
+        _probes_c(chunk),
         total_v,
         repeat(False) if chunk.interrupted is None else chunk.interrupted.tolist(),
         _known(chunk.charge_allowed_a),

@@ -16,10 +16,12 @@ class VoltageSample:
     """An even sample of a whole log's pack voltages, in bounded memory."""
 
     def __init__(self) -> None:
-        self._kept_v, self._stride = np.empty(0), 1
+        self._kept_v, self._stride, self._seen = np.empty(0), 1, 0
 
     def add(self, voltages_v: Floats) -> None:
-        self._kept_v = np.append(self._kept_v, voltages_v[voltages_v > 0][:: self._stride])
+        known_v = voltages_v[voltages_v > 0]
+        self._kept_v = np.append(self._kept_v, known_v[-self._seen % self._stride :: self._stride])
+        self._seen += len(known_v)
         while len(self._kept_v) > _MOST_KEPT:
             self._kept_v, self._stride = self._kept_v[::2], 2 * self._stride
 

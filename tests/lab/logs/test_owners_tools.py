@@ -227,7 +227,37 @@ def test_the_digits_of_a_date_never_pass_for_seconds(read, pattern, days):
     assert_is_the_test(read(text, date_format=pattern), temperature=False)
 
 
-@pytest.mark.parametrize("step_s", [1, 20, 50, 60])
+@pytest.mark.parametrize(
+    ("pattern", "step_s", "tail"),
+    [("%y%m%d%H%M", 60, ""), ("%d%m%Y%H%M", 300, ""), ("%Y%m%d%H", 3600, ""), ("%H%M%S", 10, ".25")],
+)
+def test_nor_do_digits_that_stop_at_the_minute_or_go_past_the_second(read, pattern, step_s, tail):
+    start = ROWS[0].when.replace(2024, 3, 27, 10, 0, 0)
+    text = text_of(
+        "time,current,voltage", lambda r: f"{start + timedelta(0, r.n * step_s):{pattern}}{tail},{r.i},{r.v}"
+    )
+    with pytest.raises(FlagsNeededError) as asked:
+        read(text)
+    assert asked.value.flags == ["--date-format", pattern]
+    time_s = read(text, date_format=pattern).time_s
+    assert (set(np.diff(time_s)), time_s[0] % 1) == ({step_s}, float(tail or 0))
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f"])
+def test_a_browser_s_no_break_spaces_are_spaces(read, space):
+    def line(r):
+        return f"{r.when:%b %d %Y %I:%M:%S %p},{r.i},{r.v}".replace(" ", space)
+
+    assert_is_the_test(read(text_of("time,current,voltage", line)), temperature=False)
+
+
+@pytest.mark.parametrize(("other_c", "median_c"), [(15, 15), (-30, -35)])
+def test_an_absent_probe_is_left_out_and_true_frost_is_not(read, other_c, median_c):
+    log = read(text_of("time,current,voltage,temp 1,temp 2", lambda r: f"{r.t},{r.i},{r.v},-40,{other_c}"))
+    assert set(log.temperature_c) == {median_c}
+
+
+@pytest.mark.parametrize("step_s", [0.5, 1, 20, 50, 60])
 def test_seconds_never_pass_for_a_date(read, step_s):
     log = read(text_of("time,current,voltage", lambda r: f"{r.n * step_s},{r.i},{r.v}"))
     assert set(np.diff(log.time_s)) == {step_s}

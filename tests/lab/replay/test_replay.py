@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 
 import numpy as np
@@ -16,6 +17,7 @@ from bms_service.errors import InputError
 from bms_service.lab.logs import open_log, read_log
 from bms_service.lab.replay.accuracy import Accuracy
 from bms_service.lab.replay.run import replay
+from bms_service.lab.replay.series_count import VoltageSample
 from bms_service.lab.replay.trace import Trace
 from tests.support.logs import BDF_HEADER, bms, simulated_log, text_of
 
@@ -269,3 +271,34 @@ def test_long_work_says_how_far_it_is_off_a_terminal(monkeypatch, capsys):
     with progress.progress_bar("Replaying") as on_progress:
         on_progress(0.25)
     assert capsys.readouterr() == ("", "Replaying: 25 %\n")
+
+
+def test_one_hot_probe_among_several_stops_the_current_as_in_the_daemon(log):
+    rows = [f"{n},-1,3.7,20,22,{70 if n > 10 else 24}" for n in range(30)]
+    log.write_text("\n".join(["time,current,voltage,temp 1,temp 2,temp 3", *rows]))
+    out = log.with_name("out.csv")
+    summary = replay(open_log(log), Pack(CELL[1], forecast_interval_s=0), out)
+    *_, last = csv.DictReader(out.read_text().splitlines())
+    assert (last["temperature_c"], last["discharge_limited_by"]) == ("22.0", "temperature")
+    assert any("70.0 °C" in line for line in summary)
+
+
+def test_the_sample_of_voltages_stays_even_however_short_the_batches():
+    sample = VoltageSample()
+    for batch_v in np.linspace(48, 56, 100_000).reshape(-1, 10):
+        sample.add(batch_v)
+    assert np.median(sample._kept_v) == pytest.approx(52, abs=0.02)
+
+
+def test_work_of_unknown_length_says_that_it_goes_on(monkeypatch):
+    lines, has_spoken = [], threading.Event()
+
+    def say(line, **_):
+        lines.append(line)
+        has_spoken.set()
+
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.001)
+    monkeypatch.setattr(progress, "print", say, raising=False)
+    with progress.busy("Reading"):
+        has_spoken.wait()
+    assert re.fullmatch(r"Reading: \d+ s so far", lines[0])

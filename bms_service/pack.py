@@ -89,8 +89,6 @@ class Pack:
         sample = screen.sample(
             time_s, current_a, voltages_v, temperatures_c, voltage_v, cell_voltages_v is None
         )
-        if sample.temperature_c is not None:
-            memory.temperature_c = sample.temperature_c
         trusted = self._guard.review(sample, step_s)
         is_degraded = trusted.doubted is not None
         memory.step(

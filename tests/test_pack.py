@@ -55,6 +55,16 @@ def test_it_finds_the_soc_under_load_from_no_start_or_a_wrong_one(settings):
     assert width(estimate) < 5
 
 
+def test_a_rough_start_on_the_plateau_is_doubted_more_than_an_exact_one():
+    rough, exact = (
+        rested("lfp", 3.33, 1, capacity_ah=100, initial_soc_pct=60, initial_soc_sd_pct=sd_pct)[1]
+        for sd_pct in (2.5, 0.2)
+    )
+    assert rough.soc_pct == pytest.approx(60, abs=5)
+    assert rough.soc_high_pct > 80
+    assert width(exact) < 5
+
+
 def test_it_recovers_when_the_battery_is_swapped_while_it_runs():
     pack, _ = rested()
     for time_s in range(20, 3600, 5):

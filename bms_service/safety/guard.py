@@ -14,6 +14,7 @@ from bms_service.safety import wording
 from bms_service.safety.current_check import CurrentCheck
 from bms_service.safety.peer_check import PeerCheck, middle
 from bms_service.safety.physics import Physics
+from bms_service.safety.probe_check import ProbeCheck
 from bms_service.safety.stand_ins import StandIns
 from bms_service.safety.string_check import Hold, StringCheck
 from bms_service.safety.stuck_check import StuckCheck
@@ -53,6 +54,7 @@ class Guard:
         self._peers = PeerCheck(physics, self._series, self._soc, self._give_in)
         self._string = StringCheck(physics, self._soc, self._give_in)
         self._current = CurrentCheck(physics, rated_a / self._capacity_ah, self._soc)
+        self._probes = ProbeCheck()
         self._stand_ins = StandIns(self._series)
         self._watched_s = self._uncounted_s = 0.0
 
@@ -65,6 +67,7 @@ class Guard:
         doubts[cells] = np.maximum(doubts[cells], _DOUBT_ON_GIVING_IN)
 
     def pass_unseen(self, unseen_s: float) -> None:
+        self._probes.pass_unread(unseen_s)
         if unseen_s > _LONG_GAP_S:
             self._string.hold = None
             self._peers.strays.clear()
@@ -78,6 +81,7 @@ class Guard:
             rate_c = self._current.stand_in_c
             current_a = rate_c * self._capacity_ah
         self._add(step_s, rate_c)
+        self._probes.pass_unread(step_s)
         return current_a
 
     def _add(self, step_s: float, rate_c: float) -> None:
@@ -86,6 +90,10 @@ class Guard:
         self._watched_s += step_s
 
     def review(self, sample: Screened, step_s: float) -> Trusted:
+        if (temperature_c := sample.temperature_c) is None:
+            self._probes.pass_unread(step_s)
+        elif self._probes.believes(temperature_c, step_s):
+            self._memory.temperature_c = temperature_c
         rate_c, voltages_v = sample.current_a / self._capacity_ah, sample.possible_v
         is_complete = sample.is_fresh and sample.unusable is None
         mean_v = sample.total_v / self._series if is_complete else middle(voltages_v)
@@ -105,7 +113,7 @@ class Guard:
         resolution_v = self._stuck.resolution_v
         level_v = self._peers.level_v(trusted.voltages_v, step_s, resolution_v)
         if self._peers.strays:
-            self._withhold_strays(trusted, sample)
+            self._withhold_strays(trusted)
         if not self._string.believes(level_v, resolution_v):
             self._withhold_all(trusted, level_v)
         if "missing_voltage" in sample.faults:
@@ -145,7 +153,7 @@ class Guard:
                 detail = wording.one_stuck(cell + 1, sample.measured_v[cell])
                 findings.report("stuck_reading", cell + 1, "warning", detail)
 
-    def _withhold_strays(self, trusted: Trusted, sample: Screened) -> None:
+    def _withhold_strays(self, trusted: Trusted) -> None:
         strays, findings = self._peers.strays, self._memory.findings
         trusted.doubt(list(strays))
         for cell, stray in sorted(strays.items())[: 2 * wording.MOST_CELLS_NAMED]:

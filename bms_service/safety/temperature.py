@@ -53,14 +53,22 @@ class TemperatureBounds:
         self._easy_from_c = max(window[:2]) + _TAPER_C + _BACKLASH_C
         self._easy_to_c = window.max_temperature_c - _TAPER_C - _BACKLASH_C
         self._coldest_c, self._hottest_c = math.inf, -math.inf
-        self._unread_s = 0.0
+        self._unread_s, self._probes = 0.0, 0
         self._caps = NO_CAPS
 
     def caps(self, probes_c: list[float], current_a: float, step_s: float) -> Caps:
-        if not probes_c:
+        # The probe that bound may be the one that is gone: past the end of its scale, or burnt through.
+        if not probes_c or (len(probes_c) < self._probes and self._caps is not NO_CAPS):
             self._unread_s += step_s
-            return self._caps if self._unread_s < _REMEMBER_S else NO_CAPS
-        self._unread_s, coldest_c, hottest_c = 0.0, probes_c[0], probes_c[-1]
+            if self._unread_s >= _REMEMBER_S:
+                self._probes, self._caps = len(probes_c), NO_CAPS
+            elif probes_c:
+                probes_c = sorted([*probes_c, self._coldest_c, self._hottest_c])
+            if not probes_c:
+                return self._caps
+        else:
+            self._unread_s, self._probes = 0.0, len(probes_c)
+        coldest_c, hottest_c = probes_c[0], probes_c[-1]
         if self._easy_from_c <= coldest_c and hottest_c <= self._easy_to_c:
             self._coldest_c, self._hottest_c, self._caps = coldest_c, hottest_c, NO_CAPS
             return NO_CAPS
@@ -68,10 +76,11 @@ class TemperatureBounds:
         self._hottest_c = max(min(self._hottest_c, hottest_c + _BACKLASH_C), hottest_c)
         self._report(coldest_c, hottest_c, current_a)
         window, (out_a, in_a) = self._window, self._most_a
-        self._caps = (
+        caps = (
             self._cap(window.min_discharge_temperature_c, out_a),
             self._cap(window.min_charge_temperature_c, in_a),
         )
+        self._caps = NO_CAPS if caps == NO_CAPS else caps
         return self._caps
 
     def _cap(self, least_c: float, most_a: float) -> Cap:

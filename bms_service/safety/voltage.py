@@ -16,6 +16,7 @@ _NEAR = 0.03  # of the limit; further off, the model's bound is the one that mat
 # By direction, as shares of the cell's own limits. Chargers and loads often touch those, and do no harm.
 _WARNING, _ALARM = (0.98, 1.015), (0.85, 1.04)
 _WARN_AFTER_S, _ALARM_AFTER_S = 10.0, 2.0
+_PRECHARGE_C = 0.05  # a cell that is far under its floor takes harm from a full current
 
 
 class VoltageBounds:
@@ -36,15 +37,18 @@ class VoltageBounds:
         self._limits_v = floor_v, ceiling_v
         self._harmful_v = min(floor_v, model.min_voltage_v), max(ceiling_v, model.max_voltage_v)
         self._easy_from_v, self._easy_to_v = (1 + _NEAR) * floor_v, (1 - _NEAR) * ceiling_v
-        self._recovering: dict[
-            int, tuple[float, int | None]
-        ] = {}  # by direction: the time since, and the cell
+        # By direction: the time since a cut, and the cell.
+        self._recovering: dict[int, tuple[float, int | None]] = {}
 
     def caps(self, sample: Screened, current_a: float, step_s: float) -> Caps:
         is_easy = self._easy_from_v < sample.lowest_v and sample.highest_v < self._easy_to_v
         if is_easy and not self._recovering and "missing_voltage" not in sample.faults:
             return NO_CAPS
-        return self._cap(DISCHARGE, sample, current_a, step_s), self._cap(CHARGE, sample, current_a, step_s)
+        out, into = (self._cap(way, sample, current_a, step_s) for way in (DISCHARGE, CHARGE))
+        precharge_a = _PRECHARGE_C * self._memory.model.capacity_ah
+        if sample.lowest_v < _ALARM[DISCHARGE] * self._harmful_v[DISCHARGE] and precharge_a < into.current_a:
+            into = Cap(precharge_a, "voltage", out.cell)
+        return out, into
 
     def _cap(self, way: int, sample: Screened, current_a: float, step_s: float) -> Cap:
         sign, worst_v = (1, sample.highest_v) if way == CHARGE else (-1, sample.lowest_v)

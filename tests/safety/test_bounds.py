@@ -90,6 +90,20 @@ def test_a_probe_that_hovers_at_the_limit_or_falls_silent_moves_nothing():
     assert bench.run(5, 0.0, WELL, [8]).charge_limit_a > 0
 
 
+@pytest.mark.parametrize("lost", [130, None])
+def test_a_hot_probe_that_leaves_its_scale_binds_for_an_hour_more(lost):
+    bench = Bench("lfp", 60)
+    bench.run(60, 0.0, WELL, [25, 110])
+    estimate = bench.run(3000, 0.0, WELL, [25, lost])
+    assert (limits_a(estimate), kinds(estimate)) == ((0, 0), [("temperature", None)])
+    assert min(limits_a(bench.run(700, 0.0, WELL, [25, lost]))) > 0
+
+
+def test_a_cell_far_under_its_floor_is_offered_only_a_precharge():
+    estimate = Bench("lfp", 60).run(15, 0.0, [3.29, 0.9, 3.29, 3.29])
+    assert (estimate.charge_limit_a, estimate.charge_limiting_cell) == (5, 2)
+
+
 @pytest.mark.parametrize(("current_a", "severity"), [(-5.0, "info"), (20.0, "alarm")])
 def test_frost_is_an_alarm_only_while_charging(current_a, severity):
     estimate = Bench("lfp", 60).run(30, current_a, WELL, [-3])

@@ -60,6 +60,10 @@ def current_spikes(sample, first, cell, size):
         sample["current_a"] = math.copysign(3276.7, size)
 
 
+def wild_probe(sample, first, cell, size):
+    sample["temperatures_c"][0] = 70.0 if size > 0 else -15.0
+
+
 FAULTS = (
     lead,
     one_cell,
@@ -72,6 +76,7 @@ FAULTS = (
     chatter,
     stray_times,
     current_spikes,
+    wild_probe,
 )
 
 
@@ -96,14 +101,15 @@ def play(seed):
             "time_s": reading.time_s,
             "current_a": reading.current_a,
             "cell_voltages_v": voltages_v.copy(),
+            "temperatures_c": list(reading.temperatures_c),
         }
-        spared = twin.step(**sample, temperatures_c=reading.temperatures_c)
+        spared = twin.step(**sample)
         if not is_faulty:
             first = voltages_v
         else:
             fault(sample, first, cell, size)
         try:
-            estimate = pack.step(**sample, temperatures_c=reading.temperatures_c)
+            estimate = pack.step(**sample)
         except SampleError:
             continue
         assert estimate.charge_limit_a == 0 or not (sample["cell_voltages_v"] > ceiling_v).any()

@@ -8,7 +8,7 @@ from bms_service.bookkeeping.energy import tabulate_areas_v
 from bms_service.bookkeeping.figures import HIGH_SHARE, LEAST, LOW_SHARE, OFFSET_C, RATED_AH, USABLE, work_out
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.screening import Screened
-from bms_service.bookkeeping.slow_findings import report_early_imbalance
+from bms_service.bookkeeping.slow_findings import EarlyImbalance
 from bms_service.cells.curves import Flags
 from bms_service.estimate import CellEstimates, Estimate, Status
 from bms_service.filters.base import Filter
@@ -32,7 +32,7 @@ class Reporter:
         self._set_interval(unlearnt_capacity_sd(memory.model), 0.0)
         self._lesson: Lesson | None = None
         self._learning: tuple[float | None, Need | None] = (0.0, "use") if memory.learner else (None, None)
-        self._looked_s = -math.inf
+        self._early_imbalance, self._looked_s = EarlyImbalance(self._rated_ah), -math.inf
 
     def estimate(
         self,
@@ -123,4 +123,4 @@ class Reporter:
     def _look_for_imbalance(self, now_s: float) -> None:
         if not 0 <= now_s - self._looked_s < _LOOK_EVERY_S:
             self._looked_s = now_s
-            report_early_imbalance(self._memory.findings, self._memory.belief.cells, self._rated_ah)
+            self._early_imbalance.look(self._memory.findings, self._memory.belief.cells)

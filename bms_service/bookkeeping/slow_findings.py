@@ -1,13 +1,18 @@
 """Turns the evidence of weeks into findings. A false alarm costs more than a late one."""
 
+import numpy as np
+
 from bms_service.bookkeeping.findings import Findings
+from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
-from bms_service.learning.ailments import find_ailments, imbalance
+from bms_service.learning.ailments import IMBALANCE, find_ailments, imbalance
 from bms_service.learning.study import Study
 
 _DAY_S = 86_400.0
 _RAISE_AFTER_S, _CLEAR_AFTER_S = 2 * _DAY_S, 30 * _DAY_S
 _STRENGTH_TO_STAND = 0.6
+_FULL_SOC, _NEAR_FULL_SOC, _LOW_SOC = 0.97, 0.8, 0.25
+_PLAIN_LEAD_SOC, _WEAK_CELLS_LAG = 0.05, 0.3  # the second, for each point of depth
 _NOTES = ("imbalance", "current_offset")
 
 
@@ -26,9 +31,30 @@ def report_study(findings: Findings, study: Study, rated_ah: float) -> None:
             findings.withdraw(each.kind, each.cell)
 
 
-def report_early_imbalance(findings: Findings, cells: Records, rated_ah: float) -> None:
-    """Before any study, from the filters alone, and only where two cells' intervals do not even meet."""
-    if cells["soc_low"].max() > cells["soc_high"].min():
-        found = imbalance(cells["soc"], cells["charge_gain"], rated_ah)
-        if found.strength >= 1:
+class EarlyImbalance:
+    """Before any study, from the filters alone.
+
+    Near full, a flat curve makes much of a small lead. Far from it, a weak cell falls behind.
+    So a lead must be too long for either, or show at both ends of the curve.
+    """
+
+    def __init__(self, rated_ah: float) -> None:
+        self._rated_ah = rated_ah
+        self._soc_at_ends: dict[str, Floats] = {}
+
+    def look(self, findings: Findings, cells: Records) -> None:
+        soc = cells["soc"].copy()
+        ahead, behind = soc.argmax(), soc.argmin()
+        if soc[ahead] > _FULL_SOC:
+            self._soc_at_ends.setdefault("full", soc)  # later, the others catch up on the charger
+        elif soc[behind] < _LOW_SOC:
+            self._soc_at_ends["low"] = soc
+        sure_lead = cells["soc_low"][ahead] - cells["soc_high"][behind]
+        if soc[ahead] > _NEAR_FULL_SOC:
+            is_long = sure_lead > _PLAIN_LEAD_SOC
+        else:
+            is_long = sure_lead > 0 and np.ptp(soc) > IMBALANCE + _WEAK_CELLS_LAG * (1 - soc[ahead])
+        ends = sum(then[ahead] - then[behind] > _PLAIN_LEAD_SOC for then in self._soc_at_ends.values())
+        found = imbalance(soc, cells["charge_gain"], self._rated_ah)
+        if (is_long or ends == 2) and found.strength >= 1:
             findings.report(found.kind, None, "info", found.detail, clear_after_s=_CLEAR_AFTER_S)

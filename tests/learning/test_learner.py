@@ -16,6 +16,7 @@ from bms_service.learning.unknowns import AT, NOW
 from simulators.ailments import Ailment
 from simulators.homes import Home
 from simulators.pack import SimulatedPack
+from simulators.runs import run_cycle
 from tests.support.homes import column, errors_pct, moments, pack_for, play
 
 HOME = Home(seed=11, true_share=0.92, sun_c_rate=0.2)
@@ -293,3 +294,14 @@ def test_the_imbalance_of_a_real_bench_pack_is_found(datasets):
     *_, last = (pack.step(*row) for row in zip(log.time_s, log.current_a, log.cell_voltages_v, strict=True))
     (detail,) = (each["detail"] for each in last.findings if each["kind"] == "imbalance")
     assert "Cell 2 is full first and cell 4 is empty first" in detail
+
+
+@pytest.mark.parametrize("ailment", [None, "low_capacity", "imbalance"])
+def test_on_the_first_day_only_a_true_imbalance_is_reported(ailment):
+    ailments = [Ailment(ailment, 3)] if ailment else []
+    battery = SimulatedPack("lfp", series=8, capacity_ah=100, soc_pct=85, ailments=ailments)
+    pack, kinds = Pack("lfp", series=8, capacity_ah=100), set()
+    for reading in itertools.islice(run_cycle(battery, "house", step_s=60, scale=2.5), 18 * 60 - 10):
+        estimate = pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
+        kinds |= {each["kind"] for each in estimate.findings}
+    assert kinds == ({"imbalance"} if ailment == "imbalance" else set())

@@ -1,6 +1,7 @@
 """What a pack says after each sample. `docs/topics.md` explains the fields."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -200,7 +201,7 @@ class Estimate:
 
     def scalars(self) -> dict[str, Any]:
         """The scalar fields of the `state` message."""
-        return {name: getattr(self, name) for name in _PUBLISHED}
+        return dict(zip(_PUBLISHED, _published_values(self), strict=True))
 
     def message(self) -> dict[str, Any]:
         """The `state` message; `cell_soc_pct` is a numpy array."""
@@ -212,3 +213,4 @@ class Estimate:
 
 _NOT_SCALARS = {"findings", "cells", "predicted_voltage_v", "faults"}
 _PUBLISHED = [name for name in Estimate.__dataclass_fields__ if name not in _NOT_SCALARS]
+_published_values = attrgetter(*_PUBLISHED)

@@ -61,6 +61,7 @@ class PackView(_Chronicled):
     """The latest fault since the latest good sample."""
     sign_contradicted: bool = False
     _stated: tuple[Estimate, dict[str, Any]] | None = field(default=None, init=False, repr=False)
+    _foreseen: tuple[Forecast, dict[str, Any]] | None = field(default=None, init=False, repr=False)
 
     @property
     def silent_s(self) -> float | None:
@@ -79,7 +80,11 @@ class PackView(_Chronicled):
     @property
     def outlook(self) -> dict[str, Any] | None:
         """The scalar fields of the `forecast` message."""
-        return None if self.forecast is None else self.forecast.scalars()
+        if self.forecast is None:
+            return None
+        if self._foreseen is None or self._foreseen[0] is not self.forecast:
+            self._foreseen = self.forecast, self.forecast.scalars()
+        return self._foreseen[1]
 
     @property
     def forecasts_on(self) -> bool:

@@ -83,13 +83,13 @@ def _allowances(pack: PackView) -> dict[str, float | None]:
 
 
 def _outlook_of(pack: PackView) -> PackOutlook | None:
-    estimate, forecast = pack.estimate, pack.forecast
+    estimate, forecast = pack.estimate, pack.outlook
     if estimate is None or forecast is None:
         return None
     ah_per_pct = estimate.capacity_ah / 100
     return PackOutlook(
-        forecast.scalars(),
-        age_s=0.0 if forecast.time is None else max(estimate.time - forecast.time, 0.0),
+        forecast,
+        age_s=0.0 if forecast["time"] is None else max(estimate.time - forecast["time"], 0.0),
         left_ah=ah_per_pct * (estimate.soc_pct - pack.settings.reserve_soc_pct),
         room_ah=ah_per_pct * (100 - estimate.soc_pct),
     )

@@ -19,6 +19,8 @@ class Sharing:
     def __init__(self, way: Literal["charge", "discharge"]) -> None:
         self._way = way
         self._sign = 1 if way == "charge" else -1
+        self._allowed = f"{way}_allowed_a"
+        self._fields = [f"{way}_{figure}" for figure in _FIGURES]
         self._carried_a: dict[str, float] = {}
         self._leaked_at_s: dict[str, float] = {}
 
@@ -26,7 +28,7 @@ class Sharing:
         """Learn from the latest states of the packs that are not stale."""
         flows_a = {name: self._sign * state["current_a"] for name, state in live.items()}
         for name, state in live.items():
-            if self._board_allows_none(state) and flows_a[name] > _CARRYING_C * state["capacity_ah"]:
+            if state[self._allowed] == 0 and flows_a[name] > _CARRYING_C * state["capacity_ah"]:
                 self._leaked_at_s[name] = now_s
         if sum(flows_a.values()) > _LOADED_C * sum(state["capacity_ah"] for state in live.values()):
             self._carried_a = {
@@ -37,18 +39,23 @@ class Sharing:
     def limits(self, live: Mapping[str, Message], now_s: float) -> dict[str, Any]:
         """The fields of the `state` message that begin with this way's name."""
         way = self._way
-        joined = {name: state for name, state in live.items() if not self._is_cut_off(name, state, now_s)}
+        joined = {
+            name: state
+            for name, state in live.items()
+            if state[self._allowed] != 0 or not self._is_cut_off(name, now_s)
+        }
         if not joined:
-            nothing: dict[str, Any] = {f"{way}_{figure}": 0.0 for figure in _FIGURES}
+            nothing: dict[str, Any] = dict.fromkeys(self._fields, 0.0)
             return nothing | self._blame("board" if live else "stale", None, None)
         shares = self._shares(joined)
 
-        def bound(name: str, figure: str) -> float:
-            """The bank's figure when this pack is at its own."""
-            return float(joined[name][f"{way}_{figure}"] / shares[name])
+        def bounds(field: str) -> list[float]:
+            """The bank's figure when each pack is at its own."""
+            return [state[field] / shares[name] for name, state in joined.items()]
 
-        first = min(joined, key=lambda name: bound(name, "limit_a"))
-        figures = {f"{way}_{figure}": round(min(bound(n, figure) for n in joined), 3) for figure in _FIGURES}
+        limits_a = bounds(f"{way}_limit_a")
+        first = list(joined)[limits_a.index(min(limits_a))]
+        figures = {field: round(min(bounds(field)), 3) for field in self._fields}
         state = joined[first]
         return figures | self._blame(state[f"{way}_limited_by"], first, state[f"{way}_limiting_cell"])
 
@@ -67,13 +74,9 @@ class Sharing:
             shares[name] = min(share, 1.0)
         return shares
 
-    def _is_cut_off(self, name: str, state: Message, now_s: float) -> bool:
+    def _is_cut_off(self, name: str, now_s: float) -> bool:
         """A board's 0 is an open switch, or only a request: then current is seen to flow all the same."""
-        leaked_at_s = self._leaked_at_s.get(name, -math.inf)
-        return self._board_allows_none(state) and now_s - leaked_at_s > _DISTRUST_S
-
-    def _board_allows_none(self, state: Message) -> bool:
-        return bool(state[f"{self._way}_allowed_a"] == 0)
+        return now_s - self._leaked_at_s.get(name, -math.inf) > _DISTRUST_S
 
     def _blame(self, limit: str, pack: str | None, cell: int | None) -> dict[str, Any]:
         way = self._way

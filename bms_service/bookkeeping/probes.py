@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 Temperatures = Sequence[float | None] | float | None
 
-LOWEST_C, HIGHEST_C = -60.0, 120.0
+_LOWEST_C, _HIGHEST_C = -60.0, 120.0
 # An open thermistor reads the bottom of its board's scale, and no battery is that much colder at one end.
 OPEN_PROBE_C, WIDEST_SPREAD_C = -39.5, 20.0
 
@@ -16,7 +16,7 @@ def believed_probes_c(temperatures_c: Temperatures, faults: dict[str, int]) -> l
         return []
     probes_c = []
     for value in (temperatures_c,) if isinstance(temperatures_c, (int, float)) else temperatures_c:
-        if value is not None and LOWEST_C <= value <= HIGHEST_C:
+        if value is not None and _LOWEST_C <= value <= _HIGHEST_C:
             probes_c.append(float(value))
         elif value is not None and not math.isnan(value):
             faults["impossible_temperature"] = faults.get("impossible_temperature", 0) + 1

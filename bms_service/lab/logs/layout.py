@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bms_service.bookkeeping import probes
+from bms_service.bookkeeping.probes import OPEN_PROBE_C, WIDEST_SPREAD_C
 from bms_service.errors import InputError
 from bms_service.lab.logs.board_columns import BoardColumns
 from bms_service.lab.logs.body import Block, Body
@@ -100,20 +100,11 @@ class Layout:
         if not self._temperatures:
             return {}
         sensors_c = np.column_stack([sensor.read(block) for sensor in self._temperatures])
-        if len(self._temperatures) == 1:
-            low_c, high_c = POSSIBLE_TEMPERATURES_C
-            return {
-                "temperature_c": np.where((low_c < sensors_c) & (sensors_c < high_c), sensors_c, np.nan)[:, 0]
-            }
-        sensors_c[(sensors_c < probes.LOWEST_C) | (sensors_c > probes.HIGHEST_C)] = np.nan
-        hottest_c = np.fmax.reduce(sensors_c, axis=1)
-        is_far_under = hottest_c[:, None] - sensors_c > probes.WIDEST_SPREAD_C
-        sensors_c[is_far_under & (sensors_c <= probes.OPEN_PROBE_C)] = np.nan
-        return {
-            "temperature_c": median_of_known(sensors_c),
-            "coldest_c": np.fmin.reduce(sensors_c, axis=1),
-            "hottest_c": hottest_c,
-        }
+        low_c, high_c = POSSIBLE_TEMPERATURES_C
+        sensors_c = np.where((low_c < sensors_c) & (sensors_c < high_c), sensors_c, np.nan)
+        is_far_under = np.fmax.reduce(sensors_c, axis=1)[:, None] - sensors_c > WIDEST_SPREAD_C
+        believed_c = np.where(is_far_under & (sensors_c <= OPEN_PROBE_C), np.nan, sensors_c)
+        return {"temperature_c": median_of_known(believed_c), "probes_c": sensors_c}
 
     def trace(self, block: Block) -> Trace:
         voltage_v = mean_of_known(self.read_voltages(block))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,8 @@ class Log:
     discharge_allowed_a: Floats | None = None
     board_alarms: NDArray[np.object_] | None = None
     """Each row's phrases, joined by `|`."""
-    coldest_c: Floats | None = None
-    hottest_c: Floats | None = None
-    """These two bound the current. Only where there are several sensors."""
+    probes_c: Floats | None = None
+    """Rows by sensors."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -54,14 +54,15 @@ class Log:
     def join(chunks: Sequence["Log"], notes: Sequence[str] = ()) -> "Log":
         """A column that only some chunks have is unknown in the others."""
         parts = [chunk._columns() for chunk in chunks]
-        kinds = {name: column.dtype.kind for part in parts for name, column in part.items()}
-        columns: dict[str, Any] = {
-            name: np.concatenate(
-                [
-                    part[name] if name in part else np.full(len(part["time_s"]), _UNKNOWN[kind])
-                    for part in parts
-                ]
-            )
-            for name, kind in kinds.items()
-        }
+        columns = {name: _joined(name, parts) for name in dict.fromkeys(chain.from_iterable(parts))}
         return Log(**columns, notes=tuple(notes))
+
+
+def _joined(name: str, parts: Sequence[dict[str, Any]]) -> Any:
+    widest = max((part[name] for part in parts if name in part), key=lambda column: column.shape[1:])
+    starts = np.cumsum([0, *(len(part["time_s"]) for part in parts)])
+    whole = np.full((starts[-1], *widest.shape[1:]), _UNKNOWN[widest.dtype.kind], widest.dtype)
+    for start, part in zip(starts, parts, strict=False):
+        if name in part:
+            whole[start:][tuple(map(slice, part[name].shape))] = part[name]
+    return whole

@@ -52,10 +52,10 @@ def _known(column: Floats | None) -> Iterable[float | None]:
     )
 
 
-def _probes_c(chunk: Log) -> Iterable[tuple[float, ...]]:
-    """The median between the two extremes is still the median. The pack passes over NaN."""
-    columns = [each for each in (chunk.coldest_c, chunk.temperature_c, chunk.hottest_c) if each is not None]
-    return zip(*(column.tolist() for column in columns), strict=True) if columns else repeat(())
+def _probes_c(chunk: Log) -> Iterable[Any]:
+    if chunk.probes_c is not None:
+        return chunk.probes_c.tolist()  # type: ignore[no-any-return]
+    return _known(chunk.temperature_c)
 
 
 def _samples(chunk: Log, series: int) -> Iterator[tuple[Any, ...]]:

@@ -87,3 +87,12 @@ def test_a_fit_joins_only_the_files_whose_dates_run_on(tmp_path):
 def test_a_faulty_file_beside_whole_ones_is_named_and_not_joined(read_all):
     with pytest.raises(InputError, match=r"log-0\.csv: found no current"):
         read_all(dated(ROWS[:60]).replace("current", "flow"), dated(ROWS[60:]))
+
+
+def test_files_may_differ_in_their_number_of_probes(tmp_path):
+    paths = [tmp_path / f"{count}.csv" for count in range(3)]
+    for count, path in enumerate(paths):
+        names = ["time (s)", "current", "voltage", *("temp 1", "temp 2")[:count]]
+        rows = [[str(20 * count + n), "-1", "3.7", *("21", "25")[:count]] for n in range(20)]
+        path.write_text("\n".join(map(",".join, [names, *rows])))
+    np.testing.assert_array_equal(read_log(paths).probes_c[::20], [[np.nan, np.nan], [21, np.nan], [21, 25]])

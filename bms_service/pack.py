@@ -170,6 +170,7 @@ class Pack:
         twin = self.from_settings(self.settings.model_copy(update={"series": 1}))
         twin.step(0.0, 0.0, [self._model.nominal_voltage_v])
         twin.stale_estimate(1.0)
+        twin._guard.warm_up()
         twin.cell_messages()
         if twin.learner:
             twin.learner.warm_up()

@@ -33,6 +33,9 @@ _KERNEL_SOURCES = (
     "learning/chain.py",
     "learning/frames.py",
     "learning/recorder.py",
+    "safety/*_check.py",
+    "safety/first_look.py",
+    "safety/physics.py",
 )
 
 

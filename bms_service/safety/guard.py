@@ -12,6 +12,7 @@ from bms_service.bookkeeping.screening import Screened
 from bms_service.cells.curves import Flags, Floats
 from bms_service.safety import wording
 from bms_service.safety.current_check import CurrentCheck
+from bms_service.safety.first_look import count_charge, first_look
 from bms_service.safety.peer_check import PeerCheck, middle
 from bms_service.safety.physics import Physics
 from bms_service.safety.probe_check import ProbeCheck
@@ -49,6 +50,7 @@ class Guard:
     def __init__(self, memory: Memory, rated_a: float) -> None:
         self._memory, self._series = memory, memory.settings.series
         self._capacity_ah = memory.model.capacity_ah
+        self._gasses = memory.model.file.gassing is not None
         self._physics = physics = Physics(memory.model)
         self._stuck = StuckCheck(physics, self._series)
         self._peers = PeerCheck(physics, self._series, self._soc, self._give_in)
@@ -65,6 +67,11 @@ class Guard:
         """The voltage is believed after all, so the count may be what is wrong."""
         doubts = self._memory.belief.cells["doubt"]
         doubts[cells] = np.maximum(doubts[cells], _DOUBT_ON_GIVING_IN)
+
+    def warm_up(self) -> None:
+        """The kernels that a first sample does not call."""
+        self._add(0.0, 0.0)
+        self._string.warm_up()
 
     def pass_unseen(self, unseen_s: float) -> None:
         self._probes.pass_unread(unseen_s)
@@ -85,8 +92,7 @@ class Guard:
         return current_a
 
     def _add(self, step_s: float, rate_c: float) -> None:
-        self._string.count(step_s, rate_c)
-        self._peers.count(step_s, rate_c)
+        count_charge(self._peers.states, self._string.states, step_s, rate_c)
         self._watched_s += step_s
 
     def review(self, sample: Screened, step_s: float) -> Trusted:
@@ -99,22 +105,41 @@ class Guard:
         mean_v = sample.total_v / self._series if is_complete else middle(voltages_v)
         if not self._current.believes(rate_c, mean_v, step_s):
             return self._without_current(sample, step_s)
-        self._physics.set_temperature(self._memory.temperature_c)
-        self._add(step_s, rate_c)
-        trusted = Trusted(sample.current_a, voltages_v, sample.unusable)
-        trusted.is_blind = sample.unusable is not None and bool(sample.unusable.all())
-
+        physics, stuck, peers, string = self._physics, self._stuck, self._peers, self._string
+        physics.set_temperature(self._memory.temperature_c)
+        stuck.prepare(voltages_v, sample.is_average)
+        self._watched_s += step_s
         # On float a charger holds the voltage still for weeks, and the current goes into gas.
-        is_floating = (
-            self._memory.model.file.gassing and 0 < rate_c < _FLOAT_C and mean_v > self._physics.top_v
+        is_floating = self._gasses and 0 < rate_c < _FLOAT_C and mean_v > physics.top_v
+        is_believed, least_change_v, has_old, spread_v, level_v = first_look(
+            voltages_v,
+            stuck.rows,
+            stuck.due,
+            peers.expected_v,
+            peers.states,
+            string.states,
+            step_s,
+            rate_c,
+            0.0 if is_floating else rate_c,
+            mean_v,
+            physics.v_per_c,
+            not (peers.strays or peers.is_any_missing),
+            string.hold is None,
         )
-        if self._stuck.has_old(voltages_v, step_s, 0.0 if is_floating else rate_c, mean_v, sample.is_average):
+        if least_change_v < stuck.telling_change_v:
+            stuck.note_change(least_change_v)
+        trusted = Trusted(sample.current_a, voltages_v, sample.unusable)
+        if is_believed:
+            return trusted
+
+        trusted.is_blind = sample.unusable is not None and bool(sample.unusable.all())
+        if has_old:
             self._withhold_old(trusted, sample)
-        resolution_v = self._stuck.resolution_v
-        level_v = self._peers.level_v(trusted.voltages_v, step_s, resolution_v)
-        if self._peers.strays:
+        if math.isnan(level_v):
+            level_v = peers.level_v(trusted.voltages_v, spread_v, step_s, stuck.resolution_v)
+        if peers.strays:
             self._withhold_strays(trusted)
-        if not self._string.believes(level_v, resolution_v):
+        if not string.believes(level_v, stuck.resolution_v):
             self._withhold_all(trusted, level_v)
         if "missing_voltage" in sample.faults:
             doubts = self._memory.belief.cells["doubt"]

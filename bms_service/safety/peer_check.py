@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bms_service.cells.curves import Floats
-from bms_service.filters.compiled import kernel
+from bms_service.filters.compiled import Records, exact_kernel, kernel
 from bms_service.safety.physics import Physics
 from bms_service.safety.string_check import LONG_PATIENCE_S, PATIENCE_S
 
@@ -20,6 +20,11 @@ _FORGET_AFTER_S = 60.0
 _SUSPECT_FOR_S, _SUSPECTS_ROOM = 300.0, 0.2  # a bad contact comes and goes
 
 
+_STATE = np.dtype(
+    [(name, "f8") for name in ("margin_v", "noise_v", "recent_move_v", "moved_soc", "clock_s", "rate_c")]
+)
+
+
 @dataclass(slots=True)
 class Stray:
     jump_v: float
@@ -29,9 +34,7 @@ class Stray:
 
 
 @kernel
-def _follow_if_together(
-    voltages_v: Floats, expected_v: Floats, margin_v: float
-) -> tuple[float, float, float]:
+def follow_if_together(voltages_v: Floats, expected_v: Floats, margin_v: float) -> tuple[float, float, float]:
     """The spread of the cells' moves, their mean, and the mean voltage. The spread is NaN if one is."""
     least_v, most_v, moved_v, total_v = math.inf, -math.inf, 0.0, 0.0
     for cell in range(len(voltages_v)):
@@ -46,6 +49,23 @@ def _follow_if_together(
     return most_v - least_v, moved_v / len(voltages_v), total_v / len(voltages_v)
 
 
+@exact_kernel
+def count(states: Records, step_s: float, rate_c: float) -> None:
+    state = states[0]
+    state.clock_s, state.rate_c = state.clock_s + step_s, rate_c
+    state.moved_soc += rate_c * step_s / 3600
+
+
+@exact_kernel
+def note_move(states: Records, spread_v: float, move_v: float, step_s: float) -> None:
+    state = states[0]
+    if 0 < spread_v < 2 * state.margin_v:
+        state.noise_v += 0.05 * (spread_v - state.noise_v)
+    if abs(move_v) > 0:
+        state.recent_move_v = abs(move_v) + state.recent_move_v * _SKEW_S / (2 * _SKEW_S + step_s)
+        state.moved_soc = 0.0
+
+
 def middle(values: Floats) -> float:
     """The median of those that are not NaN, or NaN. numpy's own takes ten times as long."""
     known = np.sort(values[~np.isnan(values)])
@@ -58,48 +78,36 @@ class PeerCheck:
     ) -> None:
         self._physics, self._soc, self._give_in = physics, soc, give_in
         self._margin_v = _MARGIN * physics.nominal_v
-        self._expected_v = np.full(series, math.nan)  # the last believed, carried along with the others
+        self.expected_v = np.full(series, math.nan)  # the last believed, carried along with the others
         self._missing_s = np.zeros(series)
-        self._is_any_missing = False
-        self._recent_move_v = self._noise_v = self._moved_soc = 0.0
-        self._clock_s = self._rate_c = 0.0
+        self.is_any_missing = False
+        self.states = np.zeros(1, _STATE)
+        self.states["margin_v"] = self._margin_v
         self._suspect_until_s = np.zeros(series)
         self.strays: dict[int, Stray] = {}
 
     def forget(self) -> None:
         """After a gap, any voltage may be true, but for those that were already in doubt."""
         if not self.strays:
-            self._expected_v[:] = math.nan
+            self.expected_v[:] = math.nan
 
-    def count(self, step_s: float, rate_c: float) -> None:
-        self._clock_s, self._rate_c = self._clock_s + step_s, rate_c
-        self._moved_soc += rate_c * step_s / 3600
-
-    def level_v(self, voltages_v: Floats, step_s: float, resolution_v: float) -> float:
+    def level_v(self, voltages_v: Floats, spread_v: float, step_s: float, resolution_v: float) -> float:
         """The mean cell's voltage, with `strays` and missing cells where they should be; NaN with none."""
-        is_plain = not (self.strays or self._is_any_missing)
-        margin_v = self._margin_v if is_plain else -1.0
-        spread_v, move_v, level_v = _follow_if_together(voltages_v, self._expected_v, margin_v)
-        if not spread_v < margin_v:
-            move_v, level_v = self._judge_each(voltages_v, step_s, resolution_v)
-        if 0 < spread_v < 2 * self._margin_v:
-            self._noise_v += 0.05 * (spread_v - self._noise_v)
-        if abs(move_v) > 0:
-            self._recent_move_v = abs(move_v) + self._recent_move_v * _SKEW_S / (2 * _SKEW_S + step_s)
-            self._moved_soc = 0.0
+        move_v, level_v = self._judge_each(voltages_v, step_s, resolution_v)
+        note_move(self.states, spread_v, move_v, step_s)
         return level_v
 
     def _judge_each(self, voltages_v: Floats, step_s: float, resolution_v: float) -> tuple[float, float]:
-        expected_v, is_missing = self._expected_v, np.isnan(voltages_v)
+        expected_v, is_missing = self.expected_v, np.isnan(voltages_v)
         self._missing_s = np.where(is_missing, self._missing_s + step_s, 0.0)
-        self._is_any_missing = bool(is_missing.any())
+        self.is_any_missing = bool(is_missing.any())
         moves_v = voltages_v - expected_v
         doubted = list(self.strays)
         moves_v[doubted] = math.nan
         known_v = moves_v[~np.isnan(moves_v)]
         # Between two halves that disagree, the one that stayed is believed.
         common_v = middle(known_v if len(known_v) % 2 else np.append(known_v, 0.0))
-        margin_v = self._margin_v + resolution_v + self._noise_v
+        margin_v = self._margin_v + resolution_v + self.states[0]["noise_v"]
         if len(known_v):
             self._find_strays(moves_v - common_v, common_v, margin_v)
         elif not doubted:
@@ -129,18 +137,18 @@ class PeerCheck:
 
     def _room_v(self, cell: int, jump_v: float, common_v: float) -> float:
         """How far a sound cell could have parted from the others, in the direction that this one has."""
-        physics, was_v = self._physics, float(self._expected_v[cell])
+        physics, state, was_v = self._physics, self.states[0], float(self.expected_v[cell])
         relaxing_v = physics.relaxed_v(was_v) - was_v
-        room_v = self._recent_move_v + abs(common_v)
+        room_v: float = state["recent_move_v"] + abs(common_v)
         if jump_v * common_v > 0:
             room_v += (_KNEE_RESPONSE if relaxing_v else _BODY_RESPONSE) * abs(common_v)
-        if jump_v * self._moved_soc > 0:
-            room_v += physics.steepest_slope_v(was_v) * abs(self._moved_soc)
-        if jump_v * self._rate_c > 0:
-            room_v += physics.onward_v(was_v, self._rate_c, self._soc())
+        if jump_v * state["moved_soc"] > 0:
+            room_v += physics.steepest_slope_v(was_v) * abs(state["moved_soc"])
+        if jump_v * state["rate_c"] > 0:
+            room_v += physics.onward_v(was_v, state["rate_c"], self._soc())
         if jump_v * relaxing_v > 0:
             room_v += abs(relaxing_v)
-        return room_v * (_SUSPECTS_ROOM if self._clock_s < self._suspect_until_s[cell] else 1.0)
+        return room_v * (_SUSPECTS_ROOM if state["clock_s"] < self._suspect_until_s[cell] else 1.0)
 
     def _find_standing_pair(self, voltages_v: Floats) -> None:
         usual_v = middle(voltages_v)
@@ -152,13 +160,13 @@ class PeerCheck:
         )
         if partner is not None and _dwarfs_the_rest(sizes_v, cell, partner):
             for one, other in ((cell, partner), (partner, cell)):
-                self.strays[one], self._expected_v[one] = Stray(float(apart_v[one]), other), usual_v
+                self.strays[one], self.expected_v[one] = Stray(float(apart_v[one]), other), usual_v
 
     def _pardon_those_in_line(self, voltages_v: Floats) -> None:
         """A jump that lands among the others is the end of a fault whose start was missed."""
         usual_v = middle(np.delete(voltages_v, list(self.strays)))
         for cell, stray in list(self.strays.items()):
-            self._suspect_until_s[cell] = self._clock_s + _SUSPECT_FOR_S
+            self._suspect_until_s[cell] = self.states[0]["clock_s"] + _SUSPECT_FOR_S
             if abs(voltages_v[cell] - usual_v) < min(self._margin_v, abs(stray.jump_v) / 2):
                 del self.strays[cell]
 

@@ -11,7 +11,7 @@ _BODY_SOC = (0.12, 0.95)
 _KNEE_STEP, _KNEE_EDGE = 0.04, 0.015
 _NEAR_KNEE_SOC = (0.3, 0.8)
 _DRIVEN_C = 0.01
-_LEAST_STEP_C = 0.05
+LEAST_STEP_C = 0.05
 _MEMORY_STEPS = 8
 
 
@@ -65,7 +65,7 @@ class Physics:
 
     def note_step(self, step_c: float, moved_v: float) -> None:
         """Learn from the answer to a step of current, since cables, age or an unmeasured cold add to it."""
-        if abs(step_c) > _LEAST_STEP_C:
+        if abs(step_c) > LEAST_STEP_C:
             ratio = min(max(moved_v / step_c / self.v_per_c, 0.5), 4.0)
             self._seen_over_modelled = max(self._seen_over_modelled * ratio ** (1 / _MEMORY_STEPS), 0.2)
             self._refresh()

@@ -38,7 +38,7 @@ def _is_due(row: Floats, step_s: float, rate_c: float, mean_v: float, due_c: flo
 
 
 @kernel
-def _watch(
+def watch(
     voltages_v: Floats, rows: Floats, due: Floats, step_s: float, rate_c: float, mean_v: float
 ) -> tuple[bool, float]:
     """Whether any reading is old, and the least change of one."""
@@ -69,30 +69,29 @@ def _watch(
 class StuckCheck:
     def __init__(self, physics: Physics, series: int) -> None:
         self._physics, self._series = physics, series
-        self._rows = np.zeros((series + 1, 6))
-        self._rows[:, (_LAST_V, _RATE_C)] = math.nan
-        self._due = np.zeros(4)
+        self.rows = np.zeros((series + 1, 6))
+        self.rows[:, (_LAST_V, _RATE_C)] = math.nan
+        self.due = np.zeros(4)
         self._due_from = (math.nan, math.nan, False)
         self._least_change_v, self._changes = math.inf, 0
-        self.resolution_v = math.inf
+        self.resolution_v = self.telling_change_v = math.inf
 
-    def has_old(
-        self, voltages_v: Floats, step_s: float, rate_c: float, mean_v: float, is_average: bool
-    ) -> bool:
-        is_learning = self._changes < _CHANGES_TO_KNOW_RESOLUTION
-        if is_learning and self.resolution_v > _FINEST_V:
+    def prepare(self, voltages_v: Floats, is_average: bool) -> None:
+        """Before `watch`."""
+        if self._changes < _CHANGES_TO_KNOW_RESOLUTION and self.resolution_v > _FINEST_V:
             self.resolution_v = min(
                 self.resolution_v, _last_digit_v(voltages_v, self._series if is_average else 1)
             )
         if (due_from := (self.resolution_v, self._physics.v_per_c, is_average)) != self._due_from:
             self._due_from = due_from
             self._lay_out_due(is_average)
-        has_old, least_v = _watch(voltages_v, self._rows, self._due, step_s, rate_c, mean_v)
-        if least_v < (math.inf if is_learning else self._least_change_v):
-            self._least_change_v, self._changes = min(least_v, self._least_change_v), self._changes + 1
-            if self._changes >= _CHANGES_TO_KNOW_RESOLUTION:
-                self.resolution_v = max(self._least_change_v, _FINEST_V)
-        return has_old
+
+    def note_change(self, least_v: float) -> None:
+        """For a change that is under `telling_change_v`."""
+        self._least_change_v, self._changes = min(least_v, self._least_change_v), self._changes + 1
+        if self._changes >= _CHANGES_TO_KNOW_RESOLUTION:
+            self.telling_change_v = self._least_change_v
+            self.resolution_v = max(self._least_change_v, _FINEST_V)
 
     def _lay_out_due(self, is_average: bool) -> None:
         """What must have changed for a reading that stays to be old."""
@@ -100,13 +99,13 @@ class StuckCheck:
         soc_of_all = soc = due_v / physics.flattest_slope_v
         if self._series >= _CELLS_THAT_CANNOT_ALL_STAY and not is_average:
             soc_of_all = min(soc, _SOC_THAT_MOVES_ONE * self.resolution_v / _FINEST_V)
-        self._due[:] = 2 * due_v / physics.v_per_c, soc, soc_of_all, due_v + _OTHERS_MOVED * physics.nominal_v
+        self.due[:] = 2 * due_v / physics.v_per_c, soc, soc_of_all, due_v + _OTHERS_MOVED * physics.nominal_v
 
     def without_old(self, voltages_v: Floats) -> Floats:
-        return np.where(self._rows[:-1, _IS_OLD] > 0, math.nan, voltages_v)
+        return np.where(self.rows[:-1, _IS_OLD] > 0, math.nan, voltages_v)
 
     def stuck_cells(self) -> list[int]:
-        return np.flatnonzero(self._rows[:-1, _OVERDUE_S] >= _STUCK_AFTER_S).tolist()
+        return np.flatnonzero(self.rows[:-1, _OVERDUE_S] >= _STUCK_AFTER_S).tolist()
 
 
 def _last_digit_v(voltages_v: Floats, cells_in_reading: int) -> float:

@@ -23,10 +23,9 @@ class Memory:
     def __init__(self, model: CellModel, settings: PackSettings) -> None:
         self.model, self.settings = model, settings
         self.temperature_c = ROOM_TEMPERATURE_C
-        self.learner = (
-            Learner(model, settings.series) if settings.learn and settings.filter == "gsf" else None
-        )
         soc = None if settings.initial_soc_pct is None else settings.initial_soc_pct / 100
+        learns = settings.learn and settings.filter == "gsf"
+        self.learner = Learner(model, settings.series, is_told_soc=soc is not None) if learns else None
         self.belief = filter_class(settings.filter)(
             self.models, settings.series, soc, settings.initial_soc_sd_pct / 100
         )

@@ -31,7 +31,7 @@ class Knowledge:
     held: Floats = field(default_factory=lambda: np.zeros(COUNT))
     """The values whose lower end the prior holds, or zeros."""
     start_sd: float = 1.0
-    """Of the filters' SOC in the very first frame. They may have been told it."""
+    """Of the filters' SOC in the very first frame, if they were told where to start."""
 
     @classmethod
     def none(cls, series: int) -> Self:

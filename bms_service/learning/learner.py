@@ -62,7 +62,7 @@ def _ignore(_: str) -> None:
 class Learner:
     """A caller that must not wait sets `submit`, to run the studies on a thread."""
 
-    def __init__(self, model: CellModel, series: int) -> None:
+    def __init__(self, model: CellModel, series: int, *, is_told_soc: bool = False) -> None:
         self.plain = CellModel(model.file, model.capacity_ah, DEPARTURE_SOC)
         self.submit: Callable[[Callable[[], Study]], Pending] = _WhenAsked
         self.note_drop: Callable[[str], None] = _ignore
@@ -75,6 +75,7 @@ class Learner:
         self.model: CellModel | LearntModel = model
         self.next_study_h = _FIRST_STUDY_H
         self.dropped = 0
+        self._is_told_soc = is_told_soc  # untold, the filters know nothing that the frames do not
         self._under_way: _UnderWay | None = None
 
     def corrected_a(self, reading_a: float) -> float:
@@ -94,7 +95,7 @@ class Learner:
         if self.recorder.add(
             models, belief.works, belief.cells, step_s, reading_a, temperature_c, voltages_v
         ):
-            if not (self.new_frames or self.frames or self.lesson):
+            if self._is_told_soc and not (self.new_frames or self.frames or self.lesson):
                 self._note_start(belief.cells)
             self._close_frame()
             if step_s > 0:

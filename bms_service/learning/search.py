@@ -12,6 +12,7 @@ from bms_service.learning.unknowns import AT, NOW
 _FILTER_JUMP_SOC = 0.04
 _ROUNDS, _FAR_ROUNDS, _FAR_LENIENCY = 8, 14, 8.0
 _OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
+_INCUMBENTS_LEAD = 1.0  # a rival that has all but reached the same valley may seem better by chance
 _EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another is discounted
 
 
@@ -70,6 +71,6 @@ def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) 
     chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]
     solutions += [smoother.solve(guess, _FAR_ROUNDS, _FAR_LENIENCY / 2) for guess in chosen]
     costs, last = np.array([(solution.cost, solution.guess.soc[-1]) for solution in solutions]).T
-    best = int(np.nanargmin(costs))
-    weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * (costs - costs[best])))
+    best = 0 if costs[0] < np.nanmin(costs) + _INCUMBENTS_LEAD else int(np.nanargmin(costs))
+    weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * (costs - costs[best]).clip(0)))
     return solutions[best], float(np.max(weights * np.nan_to_num(last - last[best]) ** 2) / 2)

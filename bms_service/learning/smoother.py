@@ -264,7 +264,7 @@ class Smoother:
                 )
             reach = 1 / max(1.0, abs(soc_change).max() / _LONGEST_STEP_SOC, abs(change).max() / _LONGEST_STEP)
             cost = self._cost(point, sd_v, weights)
-            for share in (reach, 0.3 * reach):
+            for share in (reach, 0.3 * reach, 0.05 * reach):  # the last gets it off a kink of the curve
                 trial = self._point(
                     Guess(guess.values + share * change, guess.soc + share * soc_change, guess.was_used)
                 )

@@ -25,7 +25,7 @@ from bms_service.filters.state import (
 from bms_service.filters.summary import summarise
 
 _UNKNOWN_SOC, _UNKNOWN_SOC_SD = 0.5, 0.3
-_MOST_TOLD_DOUBT = 0.25
+_UNCHECKED_DOUBT = 0.015  # until there is a voltage, a told SOC is reported as it was told
 
 
 @kernel
@@ -104,7 +104,7 @@ class Filter(ABC):
         self.works["drive"]["branch_memory"] = 1.0
         self.cells = np.zeros(series, CELL)
         self.cells["count"] = 1
-        self.cells["doubt"] = 1.0 if soc is None else min(tuning.doubt_by_start_sd * soc_sd, _MOST_TOLD_DOUBT)
+        self.cells["doubt"] = 1.0 if soc is None else min(tuning.doubt_by_start_sd * soc_sd, _UNCHECKED_DOUBT)
         self.cells["voltage_v"] = models["nominal_voltage_v"][0]
         self.components = np.zeros((series, MAX_COMPONENTS), COMPONENT)
         self.pool = np.zeros(POOL_SIZE, COMPONENT)

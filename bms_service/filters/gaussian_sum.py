@@ -131,6 +131,7 @@ def _settle_doubt(
     work: Record,
     voltage_v: float,
 ) -> None:
+    priors.doubt_what_was_told(cell, mixture[0], work)
     count = priors.seed(pool, mixture, cell, model, work)
     count = correct(pool, count, cell, slices, model, work, voltage_v)
     if cell.corrections or work.tuning.good_sensor_share == 0:

@@ -31,6 +31,7 @@ _STILL_BUILT = 0.9
 _UNSEEN_WEAR_SD = 0.06
 _FULL_SD, _SUNK_SDS = 0.005, 1.5
 _NEARLY_FULL = 0.95
+_MOST_TOLD_DOUBT = 0.25
 _MOST_SURPRISE = 2.0  # a standing load may happen to cancel an offset
 
 
@@ -111,6 +112,14 @@ def start(component: Record, model: Record, work: Record, soc: float, soc_sd: fl
     forget(component, POLARISATION, 1.0, model.polarisation_sd)
     forget_errors(component)
     forget_recent_use(component, work)
+
+
+@inlined
+def doubt_what_was_told(cell: Record, component: Record, work: Record) -> None:
+    """Before the first correction."""
+    if not cell.corrections:
+        doubt = work.tuning.doubt_by_start_sd * math.sqrt(component.covariance[SOC, SOC])
+        cell.doubt = max(cell.doubt, min(doubt, _MOST_TOLD_DOUBT))
 
 
 @kernel

@@ -70,6 +70,7 @@ def look_up(component: Record, model: Record, work: Record, voltage_v: float) ->
 @kernel
 def take_first_guesses(cell: Record, component: Record, model: Record, work: Record) -> None:
     """The GSF starts with components for each past and each kind of sensor. These are their moments."""
+    priors.doubt_what_was_told(cell, component, work)
     if cell.corrections == 0:
         tuning = work.tuning
         good, poor = tuning.good_sensor_share, 1 - tuning.good_sensor_share

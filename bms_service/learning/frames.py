@@ -98,9 +98,13 @@ class Frames:
         """A battery that has only stood fits anywhere on a flat curve, and a solve would pick one place.
 
         One that has only gone one way cannot tell its sensor's offset from its capacity or its curve.
+        The other way may have been in a gap, as where a vehicle is switched off to charge.
         """
         moved, rate_c = np.diff(self.rows["moved"]), self.rows["rate_c"][1:]
-        return bool(min(moved @ (rate_c > _WORKING_C), moved @ (rate_c < -_WORKING_C)) > _LEAST_MOVED_SOC)
+        unseen = np.diff(self.rows["filter_soc"]) * (np.diff(self.rows["gaps"]) > 0.5)
+        seen = [moved @ (way * rate_c > _WORKING_C) for way in (1, -1)]
+        whole = [seen[0] + unseen.clip(min=0).sum(), seen[1] - unseen.clip(max=0).sum()]
+        return bool(min(whole) > _LEAST_MOVED_SOC and sum(seen) > 2 * _LEAST_MOVED_SOC)
 
     @property
     def repeats(self) -> float:

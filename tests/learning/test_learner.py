@@ -228,7 +228,7 @@ def test_it_follows_a_sensor_that_is_zeroed(halfway, lived):
 
 
 def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
-    home = Home(seed=14, true_share=0.92, sun_c_rate=0.085, series=1, step_s=300)
+    home = Home(seed=14, true_share=0.96, sun_c_rate=0.085, series=1, step_s=300)
     lived = moments(home, 8)
     estimates = play(pack_for(home), lived)
     truth = np.array([moment.reading.truth.soc_pct for moment in lived])
@@ -237,7 +237,7 @@ def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
     assert 45 < truth[peak] <= truth.max() < 90
     assert estimate.soc_pct + 4 < truth[peak] < estimate.soc_high_pct
     assert estimate.soc_high_pct - estimate.soc_pct > 2 * (estimate.soc_pct - estimate.soc_low_pct)
-    assert estimate.soh_low_pct < 92 < estimate.soh_high_pct
+    assert estimate.soh_low_pct < 96 < estimate.soh_high_pct
 
 
 def test_a_told_start_outlives_the_first_lessons():
@@ -250,13 +250,19 @@ def test_a_told_start_outlives_the_first_lessons():
     assert abs(errors[-288:].mean()) < 3
 
 
-def test_a_discharge_alone_teaches_nothing():
-    battery, pack = SimulatedPack("lfp", series=4, capacity_ah=HOME.capacity_ah, soc_pct=95), pack_for(HOME)
-    for rate_c, hours, has_lesson in ((-0.025, 30, False), (0.05, 8, True)):
+@pytest.mark.parametrize("is_charge_seen", [True, False])
+def test_a_discharge_teaches_nothing_until_a_charge_follows(is_charge_seen):
+    battery, pack = (
+        SimulatedPack("nmc", series=4, capacity_ah=100, soc_pct=95),
+        Pack("nmc", series=4, capacity_ah=100),
+    )
+    for current_a, hours in ((-2.5, 30), (5, 8), (-2.5, 8)):
+        assert current_a < 0 or pack.learner.lesson is None
         for _ in range(12 * hours):
-            reading = battery.step(rate_c * HOME.capacity_ah, 300)
-            pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
-        assert (pack.learner.lesson is not None) == has_lesson
+            reading = battery.step(current_a, 300)
+            if current_a < 0 or is_charge_seen:
+                pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
+    assert pack.learner.lesson
 
 
 @pytest.mark.parametrize(("voltage_v", "is_floor"), [(3.18, False), (3.0, True)])

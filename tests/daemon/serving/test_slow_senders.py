@@ -41,7 +41,12 @@ def beside_a_shunt(readings, board_pace_s):
 
 def estimates(samples):
     settings = DaemonPackSettings(
-        cell="lfp", series=SERIES, capacity_ah=100, initial_soc_pct=70, forecast_interval_s=0
+        cell="lfp",
+        series=SERIES,
+        capacity_ah=100,
+        initial_soc_pct=70,
+        initial_soc_sd_pct=0.5,
+        forecast_interval_s=0,
     )
     view, broker = PackView("house", "bms/house", settings), MqttConnection(MqttSettings(), print)
     pipeline = Pipeline(view, Pack.from_settings(settings), broker, PackMetrics(Metrics(), "house"), None)

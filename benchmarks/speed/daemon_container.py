@@ -1,5 +1,6 @@
 """A storage container: 25 packs of 400 cells at 1 Hz, then as fast as one core goes, then twice that."""
 
+import math
 import os
 import statistics
 import time
@@ -24,21 +25,22 @@ from tests.support.processes import wait_until
 
 NAMES = [f"rack{number}" for number in range(25)]
 SERIES = 400
-_FIRST_STUDY_S, _CHARGE_STEP_S = 18 * 3600, 300
-_CHARGE_A, _RISE_V = 0.04, 0.3  # from about 45 to 80 %
+_FIRST_STUDY_S, _CYCLE_STEP_S = 18 * 3600, 300
+_CYCLE_A, _DIP_V = 0.08, 0.3  # from about 80 % to 45, and back
 
 
-def _charge_before(payload: bytes) -> list[bytes]:
+def _cycle_before(payload: bytes) -> list[bytes]:
     """Slow, and so long that every pack's first study falls due in the timed run."""
     first = orjson.loads(payload)
 
     def earlier(ago_s: int) -> bytes:
-        lower_v = _RISE_V * ago_s / _FIRST_STUDY_S
+        past_the_dip = 1 - 2 * ago_s / _FIRST_STUDY_S
+        lower_v, current_a = _DIP_V * (1 - abs(past_the_dip)), math.copysign(_CYCLE_A, past_the_dip)
         cells_v = [round(cell_v - lower_v, 3) for cell_v in first["cell_voltages_v"]]
-        changed = {"time": first["time"] - ago_s, "current_a": _CHARGE_A, "cell_voltages_v": cells_v}
+        changed = {"time": first["time"] - ago_s, "current_a": current_a, "cell_voltages_v": cells_v}
         return orjson.dumps(first | changed)
 
-    return [earlier(ago_s) for ago_s in range(_FIRST_STUDY_S - LEARNING_SAMPLES, 0, -_CHARGE_STEP_S)]
+    return [earlier(ago_s) for ago_s in range(_FIRST_STUDY_S - LEARNING_SAMPLES, 0, -_CYCLE_STEP_S)]
 
 
 def _studies(daemon: Daemon) -> float:
@@ -121,7 +123,7 @@ def measure() -> list[Row]:
     settings = pack(SERIES, per_cell_topics=False, stale_after_s=600)
     with rig(dict.fromkeys(NAMES, settings)) as (daemon, client):
         first = take(LEARNING_SAMPLES)
-        _rounds_each_second(client, _charge_before(first[0]) + first)
+        _rounds_each_second(client, _cycle_before(first[0]) + first)
         _await_forecasts(daemon)
         rows = _steady(daemon, client, take(max(SHARE * 300, 30)))
         _keep_to_one_core(daemon)

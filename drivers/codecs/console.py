@@ -1,8 +1,10 @@
 """The text console of Pylontech and Pytes packs. It has no checksum, so a table must check itself."""
 
+import math
 import re
 from difflib import SequenceMatcher
 from statistics import median_low
+from typing import NamedTuple
 
 from drivers.codecs.bus import REFUSED, Asked, BusCodec, Heard, Plan, Problem, Reply
 from drivers.codecs.framing import BAD_FRAME
@@ -27,8 +29,19 @@ _ALARM_COLUMNS = {
     "M.T.St": "switch temperature",
 }
 _CURRENT_WIDTH = 7
+_LIKELY_CELL_COUNTS = range(1, 33)
+# The tables are of different moments, and a pack's voltage may be measured apart from its cells'.
+_SUM_SLACK_V = 0.02  # for each cell
+_SPREAD_SLACK_V, _SPREAD_SLACK_C = 0.05, 3.0
 
 _Row = dict[str, str]
+
+
+class _Spreads(NamedTuple):
+    """From a pack's lowest value to its highest, by its row in `pwr`."""
+
+    cells_v: float = math.inf
+    probes_c: float = math.inf
 
 
 def _rows(lines: list[str], first_number: int) -> list[_Row]:
@@ -61,6 +74,28 @@ def _is_alarm(state: str) -> bool:
     return state.isalpha() and len(state) <= 12 and SequenceMatcher(None, state, "Normal").ratio() < 0.6
 
 
+def _spread(row: _Row, low_name: str, high_name: str) -> float:
+    low, high = _value(row, low_name), _value(row, high_name)
+    return math.inf if low is None or high is None or low > high else high - low
+
+
+def _fits_its_cells(row: _Row, cell_count: int | None) -> bool:
+    """Whether the pack's voltage is one that its lowest and highest cell allow."""
+    voltage_v, low_v, high_v = (_value(row, name) for name in ("Volt", "Vlow", "Vhigh"))
+    if not (voltage_v and low_v and high_v):
+        return True
+    counts = [cell_count] if cell_count else _LIKELY_CELL_COUNTS
+    return any(low_v - _SUM_SLACK_V <= voltage_v / count <= high_v + _SUM_SLACK_V for count in counts)
+
+
+def _without_strays(values: list[float | None], reach: float) -> list[float | None]:
+    """A change of load moves all alike, so each is held against the median."""
+    if not (known := [value for value in values if value is not None]):
+        return values
+    middle = median_low(known)
+    return [None if value is None or abs(value - middle) > reach else value for value in values]
+
+
 def _pack(address: int, row: _Row) -> Readout | None:
     voltage_v, current_a = _value(row, "Volt"), _value(row, "Curr")
     if not voltage_v or current_a is None:
@@ -78,9 +113,8 @@ def _pack(address: int, row: _Row) -> Readout | None:
     )
 
 
-def _cells(address: int, rows: list[_Row]) -> Readout | None:
-    cells_v = [_value(row, "Volt") for row in rows]
-    if not any(cells_v):
+def _common_to_cells(address: int, rows: list[_Row]) -> Readout | None:
+    if not any(_value(row, "Volt") for row in rows):
         return None
     # Each row repeats the current, which outvotes a damaged digit.
     currents_a = [current_a for row in rows if (current_a := _value(row, "Curr")) is not None]
@@ -89,8 +123,6 @@ def _cells(address: int, rows: list[_Row]) -> Readout | None:
     return Readout(
         address=address,
         current_a=median_low(currents_a) if currents_a else None,
-        cell_voltages_v=cells_v,
-        temperatures_c=[_value(row, "Tempr") for row in rows],
         remaining_ah=median_low(remaining_mah) / 1000 if remaining_mah else None,
     )
 
@@ -99,6 +131,8 @@ class ConsoleCodec(BusCodec):
     def __init__(self) -> None:
         super().__init__()
         self._awaited = b""
+        self._spreads: dict[int, _Spreads] = {}
+        self._cell_counts: dict[int, int] = {}
 
     def plan(self, address: int | None, attempt: int = 0) -> Plan:
         return Plan((_PACKS, b"bat %d\r" % (address or 1)))
@@ -136,9 +170,41 @@ class ConsoleCodec(BusCodec):
                 address, request, problem=Problem(REFUSED, f"gave no table for `{request.decode().strip()}`")
             )
         if request == _PACKS:
-            readouts = [_pack(number, row) for number, row in enumerate(_rows(lines, 1), 1)]
+            self._spreads.clear()
+            readouts = [self._checked_pack(number, row) for number, row in enumerate(_rows(lines, 1), 1)]
         else:
-            readouts = [_cells(address, _rows(lines, 0))]
+            readouts = [self._checked_cells(address, _rows(lines, 0))]
         if not any(readouts):
             self.faults[BAD_FRAME] += 1
         return Reply(address, request, tuple(filter(None, readouts)))
+
+    def _checked_pack(self, address: int, row: _Row) -> Readout | None:
+        if (readout := _pack(address, row)) is None:
+            return None
+        if _fits_its_cells(row, self._cell_counts.get(address)):
+            self._spreads[address] = _Spreads(_spread(row, "Vlow", "Vhigh"), _spread(row, "Tlow", "Thigh"))
+        else:
+            self.faults[BAD_FRAME] += 1
+            readout.voltage_v = None
+        return readout
+
+    def _checked_cells(self, address: int, rows: list[_Row]) -> Readout | None:
+        """A value that the board itself flags is believed, however far it lies."""
+        spreads = self._spreads.pop(address, _Spreads())
+        if (readout := _common_to_cells(address, rows)) is None:
+            return None
+        self._cell_counts[address] = len(rows)
+
+        def checked(name: str, state: str, reach: float) -> list[float | None]:
+            values = [_value(row, name) for row in rows]
+            kept = [
+                value if _is_alarm(row.get(state, "")) else near
+                for row, value, near in zip(rows, values, _without_strays(values, reach), strict=True)
+            ]
+            if kept != values:
+                self.faults[BAD_FRAME] += 1
+            return kept
+
+        readout.cell_voltages_v = checked("Volt", "Volt. State", 2 * spreads.cells_v + _SPREAD_SLACK_V)
+        readout.temperatures_c = checked("Tempr", "Temp. State", spreads.probes_c + _SPREAD_SLACK_C)
+        return readout

@@ -16,11 +16,6 @@ _FRAME = re.compile(
 _NO_DATA = re.compile(rb"[zZ]?|[rRvVNF][0-9A-Za-z]{2,13}")  # acknowledgements, remote frames and status
 
 
-def encode(frame: Frame) -> bytes:
-    start = f"T{frame.id:08X}" if frame.extended else f"t{frame.id:03X}"
-    return f"{start}{len(frame.data)}{frame.data.hex().upper()}\r".encode()
-
-
 class SlcanDecoder:
     def __init__(self) -> None:
         self.buffer = b""

@@ -7,11 +7,11 @@ import asyncio
 import contextlib
 import copy
 import dataclasses
+import re
 import socket
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
-from drivers.codecs import slcan
 from drivers.codecs.can_frame import Frame
 from drivers.contract import OpenError
 from drivers.transports.can import Address, CanSettings, Link, connected
@@ -20,6 +20,21 @@ from simulators.devices.serial_device import SerialDevice
 from simulators.reading import Reading
 
 _FOREIGN_IDS = range(0x700, 0x780)
+_LONGEST_COMMAND = 32
+_SEND_COMMAND = re.compile(rb"(t[0-9A-F]{3}|T[0-9A-F]{8})([0-8])((?:[0-9A-F]{2})*)")
+
+
+def slcan_line(frame: Frame) -> bytes:
+    form = b"T%08X%d%b\r" if frame.extended else b"t%03X%d%b\r"
+    return form % (frame.id, len(frame.data), frame.data.hex().upper().encode())
+
+
+def _frame_to_send(line: bytes) -> Frame | None:
+    """None for the commands that set the adapter up."""
+    command = _SEND_COMMAND.fullmatch(line)
+    if command is None or len(command[3]) != 2 * int(command[2]):
+        return None
+    return Frame(int(command[1][1:], 16), bytes.fromhex(command[3].decode()), extended=line.startswith(b"T"))
 
 
 class _SlcanAdapter(SerialDevice):
@@ -32,7 +47,7 @@ class _SlcanAdapter(SerialDevice):
         faults.names -= {"checksum"}
         super().__init__(dataclasses.replace(options, faults=faults))
         self._on_frame = on_frame
-        self._decoder = slcan.SlcanDecoder()
+        self._unfinished = b""
 
     async def open(self) -> dict[str, Any]:
         path = (await super().open())["port"]
@@ -42,11 +57,13 @@ class _SlcanAdapter(SerialDevice):
         """An adapter only passes frames on."""
 
     def transmit(self, frames: Iterable[Frame]) -> None:
-        if lines := b"".join(map(slcan.encode, frames)):
+        if lines := b"".join(map(slcan_line, frames)):
             self._send(lines)
 
     def _receive(self, data: bytes) -> None:
-        for frame in self._decoder.feed(data)[0]:
+        *lines, rest = (self._unfinished + data).split(b"\r")
+        self._unfinished = rest[-_LONGEST_COMMAND:]
+        for frame in filter(None, map(_frame_to_send, lines)):
             self._outbox.put_nowait(b"Z\r" if frame.extended else b"z\r")
             self._on_frame(frame)
 

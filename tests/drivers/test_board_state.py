@@ -11,12 +11,13 @@ from drivers.codecs.can_frame import Frame
 from drivers.codecs.json_sample import Layout, SampleDecoder
 from drivers.codecs.line import LineDecoder
 from drivers.codecs.line_samples import LineSampler
-from drivers.codecs.slcan import SlcanDecoder, encode
+from drivers.codecs.slcan import SlcanDecoder
 from drivers.sample import Sample
 from drivers.sources.can_dbc import build_decoder
 from drivers.sources.can_dbc.settings import DbcSettings
 from drivers.sources.mqtt.routes import Routes
 from drivers.sources.mqtt.settings import MqttSettings
+from simulators.devices.can_device import slcan_line
 from simulators.devices.vedirect import block
 from tests.support.asynchronous import in_event_loop
 from tests.support.hosts import driving, until
@@ -111,7 +112,7 @@ async def test_vedirect():
 @in_event_loop
 async def test_can_inverter(frames, expected):
     frames |= {0x356: struct.pack("<3h", 1320, -15, 200).hex(), 0x373: "B90CC20C0E013E01"}
-    lines = b"".join(encode(Frame(number, bytes.fromhex(data))) for number, data in frames.items())
+    lines = b"".join(slcan_line(Frame(number, bytes.fromhex(data))) for number, data in frames.items())
     with scripted() as terminal:
         async with driving({"driver": "can-inverter", "channel": terminal.path} | SLCAN) as host:
             await until(lambda: terminal.write(lines) or len(host.samples) > 2)
@@ -135,7 +136,7 @@ async def test_can_daly(failures, alarms):
     def answer(data):
         commands = [frame.id >> 16 & 0xFF for frame in requests.feed(data)[0]]
         return b"".join(
-            encode(Frame(0x18004001 | command << 16, bytes.fromhex(reply), True))
+            slcan_line(Frame(0x18004001 | command << 16, bytes.fromhex(reply), True))
             for command in commands
             for reply in replies[command]
         )

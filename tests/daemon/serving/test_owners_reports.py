@@ -7,7 +7,7 @@ import json
 import pytest
 
 from drivers.codecs.can_frame import Frame
-from drivers.codecs.slcan import encode
+from simulators.devices.can_device import slcan_line
 from tests.support.daemons import Client, Daemon
 from tests.support.hosts import cancelled_at_exit, until
 from tests.support.processes import Mosquitto
@@ -75,7 +75,7 @@ async def publish(story, client):
 async def broadcast(story, terminal):
     frames = [Frame(int(number, 16), bytes.fromhex(data)) for number, data in story["frames_hex"].items()]
     while True:
-        terminal.write(b"".join(map(encode, frames)))
+        terminal.write(b"".join(map(slcan_line, frames)))
         await asyncio.sleep(1)
 
 

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.codecs.can_frame import Frame
-from drivers.codecs.slcan import SlcanDecoder, encode
+from drivers.codecs.slcan import SlcanDecoder
+from simulators.devices.can_device import slcan_line
 
 FRAMES = st.builds(Frame, st.integers(0, 0x7FF), st.binary(max_size=8)) | st.builds(
     Frame, st.integers(0, 0x1FFFFFFF), st.binary(max_size=8), st.just(True)
@@ -29,7 +30,7 @@ def test_lines(line, frames, damaged):
 
 @given(st.binary(max_size=600), st.lists(FRAMES, min_size=1, max_size=4), st.integers(1, 40))
 def test_frames_are_read_after_any_noise_and_in_any_pieces(noise, frames, size):
-    decoder, stream, found = SlcanDecoder(), noise + b"".join(map(encode, frames)), []
+    decoder, stream, found = SlcanDecoder(), noise + b"".join(map(slcan_line, frames)), []
     for start in range(0, len(stream), size):
         found += decoder.feed(stream[start : start + size])[0]
     assert found[-len(frames) :] == frames

@@ -9,10 +9,11 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.codecs.can_frame import Frame
-from drivers.codecs.slcan import SlcanDecoder, encode
+from drivers.codecs.slcan import SlcanDecoder
 from drivers.transports.can import CanSettings
 from simulators.devices.can_daly import DalyCanDevice
 from simulators.devices.can_dbc import DbcDevice
+from simulators.devices.can_device import slcan_line
 from simulators.devices.can_inverter import InverterDevice
 from simulators.devices.faults import MISHAPS, Faults
 from simulators.devices.terminal import Terminal
@@ -118,8 +119,10 @@ async def test_daly_is_sent_read_requests_only(tmp_path):
 
 @in_event_loop
 async def test_the_inverter_driver_only_listens_survives_stray_bytes_and_doubts_a_wrong_series(tmp_path):
-    lines = encode(Frame(0x356, struct.pack("<3h", 4950, -15, 200))) + b"\xff\xfe\r"
-    lines += encode(Frame(0x373, struct.pack("<4H", 3295, 3305, 293, 294))) + encode(Frame(0x359, b"\x08\0"))
+    lines = slcan_line(Frame(0x356, struct.pack("<3h", 4950, -15, 200))) + b"\xff\xfe\r"
+    lines += slcan_line(Frame(0x373, struct.pack("<4H", 3295, 3305, 293, 294))) + slcan_line(
+        Frame(0x359, b"\x08\0")
+    )
     with adapter(tmp_path / "bus", "can-inverter") as (terminal, received, source):
         async with driving(source, series=16) as host:
             await until(lambda: received.endswith(b"O\r"))

@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from typing import TypeVar
 
 _LONGEST_RUN_S = 0.002
 _LULL_POLL_S = 0.005
@@ -12,11 +14,22 @@ _LONGEST_PAUSE_S, _SHORTEST_GO_S = 0.2, 0.02  # so a thread gets on even if the 
 
 Turn = Callable[[], bool]
 """Serves one sample, and says whether more are waiting."""
+_Item = TypeVar("_Item")
 
 
 async def next_beat(interval_s: float) -> None:
     """Sleep to the next multiple of the interval, so that all who poll share one waking."""
     await asyncio.sleep(interval_s - time.monotonic() % interval_s)
+
+
+async def letting_samples_pass(items: Iterable[_Item]) -> AsyncIterator[_Item]:
+    """For work on each of many packs. It gives up the event loop only when it has held it for long."""
+    until_s = time.monotonic() + _LONGEST_RUN_S
+    for item in items:
+        if time.monotonic() > until_s:
+            await asyncio.sleep(0)
+            until_s = time.monotonic() + _LONGEST_RUN_S
+        yield item
 
 
 class Scheduler:
@@ -69,3 +82,31 @@ class Scheduler:
         finally:
             if self._waiting:
                 asyncio.get_running_loop().call_soon(self._run)
+
+
+class Batcher:
+    """Passes turns on in batches, `spacing_s` apart. One that follows a lull does not wait.
+
+    After each sleep the processor's caches are cold, so the first sample costs several times the next.
+    """
+
+    def __init__(self, scheduler: Scheduler, spacing_s: float) -> None:
+        self._scheduler = scheduler
+        self._spacing_s = spacing_s
+        self._held: list[Turn] = []
+        self._released_s = -math.inf
+
+    def request(self, turn: Turn) -> None:
+        self._held.append(turn)
+        if len(self._held) > 1:
+            return
+        if (left_s := self._released_s + self._spacing_s - time.monotonic()) > 0:
+            asyncio.get_running_loop().call_later(left_s, self._release)
+        else:
+            self._release()
+
+    def _release(self) -> None:
+        self._released_s = time.monotonic()
+        for turn in self._held:
+            self._scheduler.request(turn)
+        self._held.clear()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from bms_service.daemon.logs import log
-from bms_service.daemon.scheduler import Scheduler
+from bms_service.daemon.scheduler import Batcher, Scheduler
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.shunt import ShuntJoin
 from drivers.contract import Broker, SourceSettings
@@ -86,7 +86,7 @@ def _short_and_plain(alarms: Sequence[str]) -> list[str]:
 class Intake:
     """One pack's queue. A sample that is late, or finds the queue full, still has its charge counted."""
 
-    def __init__(self, pipeline: Pipeline, broker: Broker, scheduler: Scheduler) -> None:
+    def __init__(self, pipeline: Pipeline, broker: Broker, scheduler: Scheduler | Batcher) -> None:
         settings = pipeline.view.settings
         self._pipeline = pipeline
         self._scheduler = scheduler

@@ -29,10 +29,9 @@ class Publisher:
     def estimate(self) -> None:
         """`state` goes last, so whoever waits for it already has the rest."""
         view, broker = self._view, self._broker
-        if view.estimate is None:
+        if view.estimate is None or (shared := view.state) is None:
             return
-        state = view.estimate.message()
-        state["time"] = view.time_s
+        state = shared | {"cell_soc_pct": view.estimate.cells.soc_pct}
         state["board_soc_pct"] = view.sample.board_soc_pct if view.sample and view.source_up else None
         packets = [publish_packet(self._soc_topic, _json(state["soc_pct"]), retain=True)]
         if self._cell_topics and broker.connected:

@@ -1,6 +1,5 @@
 """The routes, and the server around them."""
 
-import asyncio
 import contextlib
 import errno
 import logging
@@ -16,6 +15,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from bms_service.daemon.history import SPANS
+from bms_service.daemon.scheduler import letting_samples_pass
 from bms_service.daemon.view import ServiceView
 from bms_service.daemon.web import reports
 from bms_service.errors import InputError
@@ -92,10 +92,7 @@ class _Site:
         return web.Response(body=self._files[name], content_type=kind, charset="utf-8", headers=_HEADERS)
 
     async def _page_data(self, _request: web.Request) -> web.Response:
-        cards = []
-        for battery in self._view.batteries:
-            cards.append(reports.page_card(battery))
-            await asyncio.sleep(0)  # samples pass between packs
+        cards = [reports.page_card(battery) async for battery in letting_samples_pass(self._view.batteries)]
         return _json(reports.page_header(self._view) | {"batteries": cards})
 
     async def _battery_data(self, request: web.Request) -> web.Response:

@@ -17,6 +17,7 @@ _COMMANDS = range(0x40, 0xE0)
 """Return codes lie on either side, but for two of Pylontech's."""
 _PYLONTECH_ERRORS = (0x90, 0x91)
 _SUMMARY_BYTES = 20
+_MOST_KEPT_STATUSES = 256
 _HEX_TEXT = re.compile(rb"~[0-9A-Fa-f]+\r")
 
 
@@ -93,6 +94,7 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
         self._awaited = b""
         self._asked_addresses: set[int] = set()
         self._known_addresses: set[int] = set()
+        self._statuses: dict[bytes, tuple[bytes, Reply]] = {}
 
     def plan(self, address: int | None, attempt: int = 0) -> Plan:
         address, first = address or 0, self._dialect.first_of_stack or 0
@@ -151,6 +153,8 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
         # On its RS232 port, the first pack passes on a request for the pack that INFO names.
         is_passed_on = dialect is PACE and len(asked.info) == 1 and asked.info[0] not in (0, _ALL_PACKS)
         about = asked.info[0] if is_passed_on else address
+        if (last := self._statuses.get(self._awaited)) and last[0] == info:  # it seldom changes
+            return last[1]
         if readouts := self._measurements(about, info):
             return Reply(
                 address, self._awaited if asked.code == _MEASURE else None, readouts, is_by_place=True
@@ -161,7 +165,10 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
             readouts = (status.pylontech_limits(address, info),)
         elif asked.code == _MEASURE and not _readouts(dialect, dialect.status, about, info):
             return Reply(address, self._awaited, problem=self._misfit(kind, info))
-        return Reply(address, self._awaited if readouts else None, readouts, is_by_place=True)
+        reply = Reply(address, self._awaited if readouts else None, readouts, is_by_place=True)
+        if readouts and len(self._statuses) < _MOST_KEPT_STATUSES:
+            self._statuses[self._awaited] = info, reply
+        return reply
 
     def _measurements(self, address: int, info: bytes) -> tuple[Readout, ...]:
         readouts = _readouts(self._dialect, self._dialect.measurement, address, info)

@@ -34,7 +34,7 @@ class Port(Protocol):
         """The bytes that are waiting, if any."""
 
     async def wait(self, timeout_s: float) -> None:
-        """Return when bytes may be waiting, or after the timeout."""
+        """Return when bytes may be waiting, and by the timeout at the latest."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -49,6 +49,8 @@ class _Descriptor:
         self._received = b""
         self._watcher: asyncio.AbstractEventLoop | None = None
         self._waiter: asyncio.Future[None] | None = None
+        self._timers: list[asyncio.TimerHandle] = []
+        """The soonest is last."""
 
     def take(self) -> bytes:
         data, self._received = self._received, b""
@@ -63,12 +65,14 @@ class _Descriptor:
             self._watcher = loop
             loop.add_reader(self._descriptor, self._on_readable)
         self._waiter = loop.create_future()
-        timer = loop.call_later(timeout_s, self._end_wait)
+        # Most waits end early. Their timer is left to serve the next ones, which spares setting one for each.
+        until_s = loop.time() + timeout_s
+        if not self._timers or until_s < self._timers[-1].when():
+            self._timers.append(loop.call_at(until_s, self._on_timer))
         try:
             await self._waiter
         finally:
             self._waiter = None
-            timer.cancel()
 
     def write(self, data: bytes) -> None:
         os.write(self._descriptor, data)
@@ -89,6 +93,10 @@ class _Descriptor:
             self._waiter.set_exception(error)
         else:
             self._end_wait()
+
+    def _on_timer(self) -> None:
+        self._timers.pop()
+        self._end_wait()
 
     def _end_wait(self) -> None:
         if self._waiter and not self._waiter.done():

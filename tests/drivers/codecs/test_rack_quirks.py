@@ -178,3 +178,13 @@ def test_a_flood_does_not_grow_the_buffer(driver, flood):
     for _ in range(3):
         codec.feed(flood * (3000 if driver == "pylontech-console" else 300))
     assert codec.pending_bytes <= (16_384 if driver == "pylontech-console" else 4200)
+
+
+def test_a_status_that_changes_after_many_alike_is_seen():
+    codec, device = codec_of("seplos"), make_device("seplos")
+    (request,) = codec.plan(device.addresses[0]).status
+    switches = []
+    for is_cold in (False, False, True, False):
+        (readout,) = readouts(codec, device.answer(codec.sending(request), reading(board_alarm=is_cold)))
+        switches.append(readout.charge_switch_on)
+    assert switches == [True, True, False, True]

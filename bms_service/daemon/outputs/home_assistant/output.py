@@ -1,6 +1,5 @@
 """Announces each battery, keeps its values and availability true, and withdraws what is no more."""
 
-import asyncio
 import time
 
 import orjson
@@ -8,6 +7,7 @@ import orjson
 from bms_service.daemon.outputs.home_assistant import discovery
 from bms_service.daemon.outputs.home_assistant.entities import entities_of, values_of
 from bms_service.daemon.outputs.home_assistant.pace import Pace, gist
+from bms_service.daemon.scheduler import letting_samples_pass, next_beat
 from bms_service.daemon.view import BatteryView, ServiceView
 
 _POLL_S = 0.5
@@ -74,11 +74,10 @@ async def run(view: ServiceView) -> None:
         while True:
             while unused and broker.connected:
                 broker.publish(unused.pop(), b"", retain=True)
-            for device in devices:
+            async for device in letting_samples_pass(devices):
                 if broker.connected:
                     device.update()
-                    await asyncio.sleep(0)  # samples pass between packs
-            await asyncio.sleep(_POLL_S)
+            await next_beat(_POLL_S)
     finally:
         # The next start says `online` for the daemon, and may have other packs, or silent ones.
         for device in devices:

@@ -40,7 +40,7 @@ class Member:
         self.name = f"the board on {settings.port}"
         if self.address is not None:
             self.name = f"address {self.address} on {settings.port}"
-        self.due_s = 0.0
+        self.due_s = self.polled_s = 0.0
         self.read_s = time.monotonic()
         """When it last gave a reading."""
         self.misses = 0
@@ -79,9 +79,9 @@ class Member:
             readout = replace(readout, cell_voltages_v=None)
         self._gatherer.add(readout, time.monotonic())
 
-    async def poll(self, ask: Ask) -> None:
+    async def poll(self, ask: Ask, round_s: float) -> None:
         """The status comes first, so that it never delays a sample, unless the pack may be silent."""
-        started_s = time.monotonic()
+        started_s = self.polled_s = time.monotonic()
         self._finish()
         is_awake = self.has_answered and not self.is_silent
         self._polls_since_status += 1
@@ -100,7 +100,7 @@ class Member:
             if self.misses % _TRIES == 0 and not self.has_answered:
                 self._attempt += 1
         self._finish()
-        self.due_s = time.monotonic() if self.misses == 1 else started_s + self.settings.poll_interval_s
+        self.due_s = time.monotonic() if self.misses == 1 else round_s + self.settings.poll_interval_s
 
     def overhear(self, readout: Readout) -> None:
         """Take a reply that was not asked for on this pack's behalf. Its current and cells may come apart."""

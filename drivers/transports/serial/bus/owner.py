@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from functools import partial
 from operator import attrgetter
 from typing import NoReturn
 
@@ -37,6 +38,7 @@ class Owner:
         self._quiet_until_s = math.inf
         self._has_sent = False
         self._silent_turn_s = 0.0
+        self._rounds_s: dict[float, float] = {}
         self._replied_s = self._checked_s = time.monotonic()
         self._heard_addresses: set[int] = set()
         self._strangers = Strangers()
@@ -73,17 +75,25 @@ class Owner:
         if time.monotonic() < self._quiet_until_s:
             return None, self._quiet_until_s
         askable = [member for member in self.members if member.can_be_asked]
-        member = min(askable, key=attrgetter("due_s"), default=None)
+        member = min(askable, key=attrgetter("due_s", "polled_s"), default=None)
         if member is None or not member.is_silent:
             return member, member.due_s if member else math.inf
         some_answer = any(member.has_answered and not member.is_silent for member in askable)
 
-        def turn(member: Member) -> tuple[float, float]:
+        def turn(member: Member) -> tuple[float, ...]:
             waits = member.is_silent and some_answer
-            return max(member.due_s, self._silent_turn_s) if waits else member.due_s, member.due_s
+            turn_s = max(member.due_s, self._silent_turn_s) if waits else member.due_s
+            return turn_s, member.due_s, member.polled_s
 
         member = min(askable, key=turn)
         return member, turn(member)[0]
+
+    def _round_s(self, member: Member, now_s: float) -> float:
+        """When this round began. Packs of one pace fall due together, or each delay would part them more."""
+        interval_s = member.settings.poll_interval_s
+        if now_s >= self._rounds_s.get(interval_s, -math.inf) + interval_s:
+            self._rounds_s[interval_s] = now_s
+        return self._rounds_s[interval_s]
 
     async def _poll(self, link: Link[Heard], member: Member) -> None:
         started_s = time.monotonic()
@@ -91,7 +101,7 @@ class Owner:
             self._has_sent, self._is_busy, self._replied_s = True, False, started_s
         self._polled = member
         try:
-            await member.poll(lambda asker, request: self._ask(link, asker, request))
+            await member.poll(partial(self._ask, link), self._round_s(member, started_s))
         except _LineTakenError:
             return
         finally:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -43,6 +44,18 @@ async def test_silent_packs_are_asked_rarely_and_read_again_when_they_return():
             await until(lambda: all(host.samples for host in hosts))
     assert [currents(host) for host in hosts] == [{1}, {2}, {3}]
     assert "no reply from address 2" in hosts[1].details[0]
+
+
+def test_the_packs_of_a_round_fall_due_together_and_each_pace_has_its_own_rounds():
+    quick, slow = (
+        SimpleNamespace(
+            settings=registry.load("seplos").settings(driver="seplos", port="port", poll_interval_s=pace_s)
+        )
+        for pace_s in (1, 10)
+    )
+    bus = owner.Owner(quick.settings)
+    turns = [(quick, 5.0), (quick, 5.4), (slow, 5.5), (quick, 6.1), (quick, 6.2), (slow, 15.6)]
+    assert [bus._round_s(*turn) for turn in turns] == [5.0, 5.0, 5.5, 6.1, 6.1, 15.6]
 
 
 @pytest.mark.parametrize("driver", ["seplos", "seplos-modbus", "pace-modbus", "daly"])

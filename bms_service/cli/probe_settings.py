@@ -1,5 +1,7 @@
 """The settings that `bms probe` prints for a pack, from what its board states or shows."""
 
+import json
+import tomllib
 from collections.abc import Mapping
 from statistics import median
 from typing import Any
@@ -122,3 +124,12 @@ def stack_tables(name: str, stack: Stack, readout: Readout, source: dict[str, An
         *tomli_w.dumps(source).splitlines(),
         "",
     ]
+
+
+def bank_table(pack_tables: list[str]) -> list[str]:
+    packs = tomllib.loads("\n".join(pack_tables))["packs"]
+    lines = ["[banks.house]  # CHECK: for packs in parallel", f"packs = {json.dumps(list(packs))}"]
+    if len({(pack["cell"], pack["series"]) for pack in packs.values()}) > 1:
+        note = "CHECK: the packs seem to differ in cell or series, and only like ones can form a bank"
+        lines = [f"# {line}" for line in (note, *lines)]
+    return [*lines, ""]

@@ -1,6 +1,5 @@
 """`bms probe`. Progress goes to standard error, and all of standard output is a settings file."""
 
-import json
 import math
 import sys
 from pathlib import Path
@@ -103,9 +102,9 @@ def _print_stack(stack: Stack, port: str, speed: int, reading_count: int) -> Non
         "socket://"
     ):
         common |= {"baud": speed}
-    names, tables = [], []
+    tables = []
     for address, readings in stack.readings.items():
-        names.append(name := f"pack{address}" if count > 1 else "house")
+        name = f"pack{address}" if count > 1 else "house"
         for reading in readings[-reading_count:]:
             _show(probe_settings.as_sample(reading), f"{name}: " * (count > 1))
         source = common | probe_settings.address_of(stack, address) | stack.settings
@@ -113,7 +112,7 @@ def _print_stack(stack: Stack, port: str, speed: int, reading_count: int) -> Non
     if warning := probe_settings.WARNINGS.get(stack.driver):
         print(f"# CHECK: {warning}")
     if count > 1:
-        tables += ["[banks.house]  # CHECK: for packs in parallel", f"packs = {json.dumps(names)}", ""]
+        tables += probe_settings.bank_table(tables)
     print("", _OWN_BROKER, "", *tables[:-1], sep="\n")
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from bms_service.daemon.banks.bank import Bank
+from bms_service.daemon.banks.meter_keeper import MeterKeeper
 from bms_service.daemon.broker.embedded import embedded_broker
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.learning_log import LearningLog
@@ -17,12 +18,13 @@ from bms_service.daemon.monitoring.metrics import Metrics, PackMetrics
 from bms_service.daemon.monitoring.scrape import scrape
 from bms_service.daemon.outputs.run import run_outputs
 from bms_service.daemon.scheduler import Scheduler
+from bms_service.daemon.serving.batching import batchers
 from bms_service.daemon.serving.forecaster import ForecastThread
 from bms_service.daemon.serving.intake import Intake
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.studies import StudyThread
 from bms_service.daemon.settings.schema import Settings
-from bms_service.daemon.startup.checks import check_files
+from bms_service.daemon.startup.checks import check_files, doubts
 from bms_service.daemon.startup.compilation import warm_packs
 from bms_service.daemon.storage.keeper import Storage
 from bms_service.daemon.view import BankView, PackView, ServiceView
@@ -42,6 +44,8 @@ async def running(
 ) -> AsyncIterator[ServiceView]:
     """The whole daemon. It is entered once compilation is over, whether or not the broker answers."""
     check_files(settings)
+    for doubt in doubts(settings):
+        log.warning(doubt, reason="settings_doubtful")
     metrics, scheduler = Metrics(), Scheduler()
     broker = _connection(settings)
     prefix = settings.mqtt.prefix
@@ -74,9 +78,11 @@ async def running(
             studies.take_on(pipeline)
             storage.take_on(pipeline, discard_state=discard_state)
         storage.chronicle.restore()
+        meter_keeper = stack.enter_context(contextlib.closing(MeterKeeper(settings, storage.thread)))
         gc.freeze()  # a full collection of the compiler's objects would take most of a budget
 
-        intakes = [Intake(pipeline, broker, scheduler) for pipeline in pipelines]
+        batched = batchers(settings.packs, scheduler)
+        intakes = [Intake(each, broker, batched.get(each.view.name, scheduler)) for each in pipelines]
         sources: list[_Job] = []
         upkeep: list[_Job] = [storage.save_regularly, storage.record_when_full, partial(run_outputs, view)]
         for pipeline, intake in zip(pipelines, intakes, strict=True):
@@ -87,13 +93,15 @@ async def running(
         upkeep += [
             storage.chronicle.follow,
             storage.chronicle.save_regularly,
+            meter_keeper.save_regularly,
             LearningLog(views.values()).run,
         ]
-        for bank in (Bank(bank_view, broker) for bank_view in banks.values()):
+        for bank in (Bank(each, broker, meter_keeper.meters[name]) for name, each in banks.items()):
             upkeep.append(bank.run)
             broker.on_connect(bank.present_state)
 
         stack.push_async_callback(storage.chronicle.save)
+        stack.push_async_callback(meter_keeper.save)
         stack.push_async_callback(storage.save)
         for intake in intakes:
             stack.callback(intake.drain)

@@ -3,7 +3,7 @@ import tomllib
 
 import pytest
 
-from bms_service.cli.probe_settings import guess_cell, guess_series
+from bms_service.cli.probe_settings import bank_table, guess_cell, guess_series
 from bms_service.cli.probing import probe, stable_name
 from bms_service.errors import InputError
 from drivers.probe.columns import guess_columns
@@ -112,3 +112,19 @@ def test_usual_packs_are_guessed():
         *["lfp"] * 2,
         *["nmc"] * 2,
     ]
+
+
+@pytest.mark.parametrize(
+    ("cell", "series", "is_bank"), [("lfp", 16, True), ("lfp", 15, False), ("nmc", 16, False)]
+)
+def test_only_like_packs_are_printed_as_a_bank(cell, series, is_bank):
+    packs = [
+        "[packs.a]",
+        'cell = "lfp"',
+        "series = 16",
+        "[packs.b]",
+        f'cell = "{cell}"',
+        f"series = {series}",
+    ]
+    banks = tomllib.loads("\n".join(bank_table(packs))).get("banks")
+    assert banks == ({"house": {"packs": ["a", "b"]}} if is_bank else None)

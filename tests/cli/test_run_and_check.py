@@ -46,6 +46,18 @@ def test_check_reads_the_files_that_are_named(config, text, words):
     assert words in refusal("check", config)
 
 
+def test_check_warns_of_two_drivers_on_one_port(config):
+    config.write_text(
+        "".join(
+            f'[packs.{driver}]\ncell = "a123-26650"\nsource = {{driver = "{driver}", port = "port"}}\n'
+            for driver in ("jbd", "vedirect")
+        )
+    )
+    result = run_bms("check", config)
+    assert result.returncode == 0
+    assert result.stderr.startswith("warning: jbd.source and vedirect.source both name port, but")
+
+
 def test_a_missing_settings_file(config):
     assert f"{config}: No such file" in refusal("run", config)
 

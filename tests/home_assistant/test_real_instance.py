@@ -34,7 +34,7 @@ def home(tmp_path):
         daemon = Daemon(
             tmp_path / "gateway",
             port,
-            packs={"left": PACK, "right": HOUSE | {"stale_after_s": 3600}},
+            packs={"left": PACK, "right": HOUSE | {"series": 4, "stale_after_s": 3600}},
             banks={"house": {"packs": ["left", "right"]}},
             mqtt={"username": name, "password": password},
             home_assistant={"enabled": True, "interval_s": 2},
@@ -73,7 +73,7 @@ def home(tmp_path):
 
 def test_it_shows_the_figures_and_never_a_frozen_one(home):
     state, _ = discharge(home.client, "bms/left")
-    home.client.ask(sample(0, board_alarms=["overheated"]), "bms/right")
+    home.client.ask(sample(0, cells=[3.8] * 4, board_alarms=["overheated"]), "bms/right")
     wait_until(lambda: home.states()["sensor.left_state_of_charge"] == str(round(state["soc_pct"], 1)))
     wait_until(lambda: home.states()["sensor.house_packs_reporting"] == "2")
     wait_until(lambda: home.states()["sensor.left_time_left_median"].isdigit())

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -16,8 +17,10 @@ def command(
 
     settings = load_settings(config)
 
-    from bms_service.daemon.startup.checks import build_packs, check_files, summary
+    from bms_service.daemon.startup.checks import build_packs, check_files, doubts, summary
 
     check_files(settings)
     build_packs(settings, warm=warm_cache)
     print(f"{config}: ok", *summary(settings), sep="\n  ")
+    for doubt in doubts(settings):
+        print(f"warning: {doubt}", file=sys.stderr)

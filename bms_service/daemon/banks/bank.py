@@ -6,6 +6,7 @@ from typing import Any
 import orjson
 
 from bms_service.daemon.banks.forecast import PackOutlook, combine_forecasts
+from bms_service.daemon.banks.meters import Meters
 from bms_service.daemon.banks.sharing import Sharing
 from bms_service.daemon.banks.state import combine_states
 from bms_service.daemon.scheduler import next_beat
@@ -16,9 +17,10 @@ _POLL_S = 0.5
 
 
 class Bank:
-    def __init__(self, view: BankView, broker: MqttConnection) -> None:
+    def __init__(self, view: BankView, broker: MqttConnection, meters: Meters) -> None:
         self._view = view
         self._broker = broker
+        self._meters = meters
         self._ways = (Sharing("discharge"), Sharing("charge"))
         self._estimates: list[Any] = [None] * len(view.packs)
         self._forecasts: list[Any] = [None] * len(view.packs)
@@ -46,7 +48,7 @@ class Bank:
         packs, now_s = self._view.packs, time.monotonic()
         states = {pack.name: state | _allowances(pack) for pack in packs if (state := pack.state)}
         live = {name: state for name, state in states.items() if state["status"] != "stale"}
-        bank = combine_states(states, len(packs))
+        bank = combine_states(states, len(packs)) | self._meters.read(states)
         for way in self._ways:
             way.observe(live, now_s)
             bank |= way.limits(live, now_s)

@@ -1,4 +1,4 @@
-"""A bank's `state` from those of its packs, but for its limits."""
+"""A bank's `state` from those of its packs, but for its limits and meters."""
 
 import statistics
 from collections.abc import Mapping
@@ -11,7 +11,6 @@ from bms_service.estimate import Severity
 # errors go together, and adding them as if independent would claim too much.
 _BY_CAPACITY = ("soc_pct", "soc_low_pct", "soc_high_pct", "soh_pct", "soh_low_pct", "soh_high_pct", "cycles")
 _SUMMED = ("capacity_ah", "capacity_low_ah", "capacity_high_ah", "energy_wh")
-_METERS = ("charged_wh", "discharged_wh")
 
 
 def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, Any]:
@@ -39,11 +38,9 @@ def combine_states(states: Mapping[str, Message], pack_count: int) -> dict[str, 
     for field in _BY_CAPACITY:
         values = of_all(field)
         bank[field] = values and round(statistics.fmean(values, capacities_ah), 3)
-    for field in _SUMMED + _METERS:
+    for field in _SUMMED:
         values = of_all(field)
         bank[field] = values and round(sum(values), 4)
-    if len(states) < pack_count:
-        bank |= dict.fromkeys(_METERS)  # without one pack's part, they would seem to run backwards
     since_full_s = of_all("since_full_s")
     bank["since_full_s"] = since_full_s and max(since_full_s)
     learners = [state for state in states.values() if state["learning_pct"] is not None]

@@ -1,15 +1,18 @@
 """What can be found wrong before the daemon starts, beyond the settings' own form."""
 
 import contextlib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 
+from bms_service.cells.files import load_cell
 from bms_service.daemon.settings.schema import Settings
 from bms_service.errors import InputError
 from bms_service.pack import Pack
+from bms_service.pack_settings import PackSettings
 from drivers import registry
-from drivers.contract import OpenError
+from drivers.contract import OpenError, SourceSettings
 from drivers.transports.mqtt.settings import BrokerSettings
-from drivers.transports.serial.bus.sharing import check_shared_ports
+from drivers.transports.serial.bus.sharing import check_shared_ports, contested_ports
 
 
 def build_packs(settings: Settings, *, warm: bool) -> dict[str, Pack]:
@@ -35,10 +38,36 @@ def check_files(settings: Settings) -> None:
                     if isinstance(value, BrokerSettings):
                         _read_credentials(value)
     with _blamed_on("packs"):
-        packs = settings.packs.items()
-        check_shared_ports(
-            {f"{name}.{table}": s for name, pack in packs for table, s in pack.sources.items()}
-        )
+        check_shared_ports(_sources(settings))
+    for name, bank in settings.banks.items():
+        _check_alike(name, {pack: settings.packs[pack] for pack in bank.packs})
+
+
+def doubts(settings: Settings) -> list[str]:
+    """What leaves a part unread, but lets the rest run."""
+    return contested_ports(_sources(settings))
+
+
+def _sources(settings: Settings) -> dict[str, SourceSettings]:
+    packs = settings.packs.items()
+    return {f"{name}.{table}": source for name, pack in packs for table, source in pack.sources.items()}
+
+
+def _check_alike(bank: str, packs: Mapping[str, PackSettings]) -> None:
+    """A cell file that names no chemistry may be of any."""
+    chemistries = {}
+    for name, pack in packs.items():
+        with _blamed_on(f"packs.{name}"):
+            if (chemistry := load_cell(pack.cell).chemistry) != "other":
+                chemistries[name] = f"{chemistry} cells"
+    counts = {name: f"series = {pack.series}" for name, pack in packs.items()}
+    for traits in (chemistries, counts):
+        for (first, one), (second, other) in itertools.pairwise(traits.items()):
+            if one != other:
+                raise InputError(
+                    f"banks.{bank}: {first} has {one} and {second} has {other}, so they cannot be in "
+                    "parallel; correct the pack's settings, or take it out of the bank"
+                )
 
 
 def _read_credentials(broker: BrokerSettings) -> None:

@@ -29,9 +29,9 @@ class Storage:
     def __init__(self, view: ServiceView, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
         self._view = view
-        self._thread = ThreadPoolExecutor(1, "storage")
+        self.thread = ThreadPoolExecutor(1, "storage")
         self._folder = StateFolder(view.settings.state_dir)
-        self.chronicle = Chronicle(view, self._thread)
+        self.chronicle = Chronicle(view, self.thread)
         self._faults = LimitedLog()
         self._problems: dict[Counter, str] = {}
         self._pipelines: list[Pipeline] = []
@@ -45,7 +45,7 @@ class Storage:
             self._faults.warning("state_not_saved", view.storage_problem)
 
     def close(self) -> None:
-        self._thread.shutdown()
+        self.thread.shutdown()
         self.chronicle.close()
         self._folder.unlock()
 
@@ -126,7 +126,7 @@ class Storage:
     async def _write(self, job: Callable[[], None], errors: Counter, reason: str) -> bool:
         try:
             # Shielded, since rows that were taken from memory must reach the disk even at shutdown.
-            await asyncio.shield(asyncio.get_running_loop().run_in_executor(self._thread, job))
+            await asyncio.shield(asyncio.get_running_loop().run_in_executor(self.thread, job))
         except (OSError, InputError) as error:
             errors.inc()
             self._problems[errors] = self._explain(reason.replace("_", " "), error)

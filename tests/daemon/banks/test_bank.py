@@ -44,6 +44,24 @@ def test_a_bank_sums_its_packs_and_is_degraded_by_a_silent_one(make_daemon, clie
     assert daemon.metric("bms_bank_member", bank="house") == 2
 
 
+def test_a_banks_energy_totals_outlast_a_restart_without_one_of_its_packs(make_daemon, client):
+    packs = dict.fromkeys(("left", "right"), HOUSE)
+    daemon = make_daemon(packs=packs, banks={"house": {"packs": ["left", "right"]}}).start()
+    sum_wh = 0
+    for name in packs:
+        client.ask(sample(0, -10), f"bms/{name}")
+        sum_wh += client.ask(sample(5, -10), f"bms/{name}")["discharged_wh"]
+    assert sum_wh > 0.2
+    client.next("bms/house/state", lambda state: state["discharged_wh"] == pytest.approx(sum_wh))
+    assert daemon.stop() == 0
+
+    daemon.settings |= {"packs": {"left": HOUSE}, "banks": {"house": {"packs": ["left"]}}}
+    daemon.start()
+    left = client.ask(sample(6, -10), "bms/left")
+    bank = client.next("bms/house/state", lambda state: state["time"] == 6)
+    assert bank["discharged_wh"] == pytest.approx(sum_wh / 2 + left["discharged_wh"])
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

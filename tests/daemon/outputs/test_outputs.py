@@ -17,7 +17,7 @@ PACKS = {
     "båt 1": HOUSE | {"stale_after_s": 2},
     "böt 1": HOUSE | {"series": 30, "stale_after_s": 3600},
 }
-BANKS = {"boat": {"packs": ["båt 1", "böt 1"]}}
+BANKS = {"boat": {"packs": ["båt 1"]}}
 SENSOR_COUNT = (27 + 7 + 3 + 4) + (27 + 3 + 2) + (27 + 3 + 30) + (27 + 1)
 pytestmark = pytest.mark.xdist_group("outputs")  # one daemon serves them all
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from drivers.contract import Host, OpenError, SourceSettings
@@ -40,17 +40,34 @@ def _conflict(first: SerialSettings, second: SerialSettings) -> str | None:
     return None
 
 
-def check_shared_ports(sources: Mapping[str, SourceSettings]) -> None:
-    """Takes every source by a name for the message. Raises `OpenError` for what no retry would mend."""
+def _pairs_on_one_port(
+    sources: Mapping[str, SourceSettings],
+) -> Iterator[tuple[str, SerialSettings, SerialSettings]]:
+    """Each with the start of a message."""
     ports: dict[str, list[tuple[str, SerialSettings]]] = {}
     for name, source in sources.items():
         if isinstance(source, SerialSettings):
             others = ports.setdefault(_identity(source.port), [])
             for other_name, other in others:
-                is_on_a_bus = isinstance(source, BusSettings) or isinstance(other, BusSettings)
-                if is_on_a_bus and (conflict := _conflict(other, source)):
-                    raise OpenError(f"{other_name} and {name} both name {source.port}, but {conflict}")
+                yield f"{other_name} and {name} both name {source.port}", other, source
             others.append((name, source))
+
+
+def check_shared_ports(sources: Mapping[str, SourceSettings]) -> None:
+    """Takes every source by a name for the message. Raises `OpenError` for what no retry would mend."""
+    for both, first, second in _pairs_on_one_port(sources):
+        is_on_a_bus = isinstance(first, BusSettings) or isinstance(second, BusSettings)
+        if is_on_a_bus and (conflict := _conflict(first, second)):
+            raise OpenError(f"{both}, but {conflict}")
+
+
+def contested_ports(sources: Mapping[str, SourceSettings]) -> list[str]:
+    """Warnings for drivers that each open the port for themselves. A network adapter may serve two alike."""
+    return [
+        f"{both}, but their drivers cannot share it, so only one will be read; give each a port of its own"
+        for both, first, second in _pairs_on_one_port(sources)
+        if not isinstance(first, BusSettings) and ("://" not in first.port or first.driver != second.driver)
+    ]
 
 
 async def read(settings: BusSettings, host: Host) -> None:

@@ -8,6 +8,7 @@ from bms_service.filters.base import Filter, begin_step
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.ends import meet_ends
 from bms_service.filters.motion import charge_weight, predict
+from bms_service.filters.normal import log_of_ratio
 from bms_service.filters.observation import condition, observe, symmetrise, white_variance
 from bms_service.filters.pieces import (
     Likelihood,
@@ -21,7 +22,7 @@ from bms_service.filters.pieces import (
 from bms_service.filters.reduction import normalise, reduce
 from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC_ERROR
 from bms_service.filters.summary import summarise
-from bms_service.filters.vectors import overwrite, prefetch
+from bms_service.filters.vectors import overwrite, prefetch, promise_no_overlap
 
 _TIDY_EVERY = 32  # steps between searches for components that have grown alike
 _LEAST_BEND_V = 1e-4
@@ -37,6 +38,7 @@ def correct(
     mixture: Records, count: int, cell: Record, slices: Records, model: Record, work: Record, voltage_v: float
 ) -> int:
     """Correct each component against the pieces in reach. Returns the count, which splits may have raised."""
+    promise_no_overlap()
     tuning = work.tuning
     in_doubt = cell.doubt > 0
     evidence_share = 1.0 if in_doubt else tuning.evidence_share
@@ -76,7 +78,7 @@ def correct(
 
         # Only the ratios of the likelihoods count, which spares the first component its logarithm.
         first_scale = first_scale if index else likelihood.scale
-        log_scale = math.log(likelihood.scale / first_scale) if index else 0.0
+        log_scale = log_of_ratio(likelihood.scale, first_scale) if index else 0.0
         # Real errors have heavier tails than the model's, so one component's lead over another is discounted.
         work.misfit[index] = evidence_share * (likelihood.misfit - 2 * log_scale)
         if wants_split and parts > 1:

@@ -3,16 +3,20 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from bms_service.cells.schema import MAX_KNOTS
 from bms_service.filters.circuit import between, clip, share_of_piece
-from bms_service.filters.compiled import Record, Records, inlined, kernel, unsigned
+from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import ROOT_TWO_PI, mills_ratio
 from bms_service.filters.observation import View, knot_voltage_v
-from bms_service.filters.vectors import overwrite
+from bms_service.filters.vectors import LANES, largest, overwrite, places_from
 
 _REACH_SD = 4.0  # the outermost piece within reach runs on for ever, so nothing is cut off
 _BULK_SD = math.sqrt(3)  # the outer points of the three-point Gauss-Hermite rule
 _FAR = 1e6
 _NEGLIGIBLE = 1e-9
+_ONES_THEN_ZEROS = np.repeat([1.0, 0.0], MAX_KNOTS)  # to blank out what lies past the last knot
 
 
 class Reach(NamedTuple):
@@ -44,9 +48,10 @@ def lay_out_misses(component: Record, model: Record, work: Record, view: View, v
         first -= 1
     while last < model.knots - 2 and model.soc[last + 1] < view.position + reach:
         last += 1
-    for knot in range(unsigned(first), unsigned(last + 2)):
-        linear_v = view.offset_v + view.coupling_v * (model.soc[knot] - view.position)
-        work.miss_v[knot] = voltage_v - linear_v - knot_voltage_v(component, model, work, knot)
+    for knot in range(first & -LANES, last + 2, LANES):
+        knots = places_from(knot)
+        linear_v = view.offset_v + view.coupling_v * (model.soc[knots] - view.position)
+        work.miss_v[knots] = voltage_v - linear_v - knot_voltage_v(component, model, work, knots)
     return Reach(first, last)
 
 
@@ -64,11 +69,14 @@ def straighten(model: Record, work: Record, view: View, reach: Reach, voltage_v:
     slope_v = (start_v - end_v) / (2 * half_width)
     innovation_v = (start_v + 4 * (voltage_v - view.predicted_v) + end_v) / 6
 
-    bend_v, per_var = 0.0, 1 / view.position_var
-    for knot in range(unsigned(reach.first), unsigned(reach.last + 2)):
-        shift = model.soc[knot] - view.position
-        nearness = max(1 - shift**2 * per_var / _REACH_SD**2, 0.0) ** 4  # close to the root of the density
-        bend_v = max(bend_v, nearness * abs(work.miss_v[knot] - innovation_v + slope_v * shift))
+    bend_v, per_reach_squared = 0.0, 1 / (_REACH_SD**2 * view.position_var)
+    for knot in range(reach.first & -LANES, reach.last + 2, LANES):
+        knots, is_knot = places_from(knot), _ONES_THEN_ZEROS[places_from(MAX_KNOTS - model.knots + knot)]
+        shift = model.soc[knots] - view.position
+        nearness = max(is_knot - shift * shift * per_reach_squared, 0.0)
+        nearness = nearness * nearness  # and squared again, it is close to the root of the density
+        stray_v = nearness * nearness * (work.miss_v[knots] - innovation_v + slope_v * shift)
+        bend_v = max(bend_v, largest(max(stray_v, 0.0 - stray_v)))
     return Line(innovation_v, slope_v, bend_v)
 
 

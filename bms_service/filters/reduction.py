@@ -3,6 +3,7 @@
 import math
 
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.normal import exp_of_small
 from bms_service.filters.state import JUDGED_STATES, STATES
 from bms_service.filters.vectors import overwrite
 
@@ -63,7 +64,7 @@ def normalise(
         least_misfit = min(least_misfit, work.misfit[i])
     for i in range(count):
         if work.misfit[i] > least_misfit:
-            components[i].weight *= math.exp(-min(0.5 * (work.misfit[i] - least_misfit), most_evidence))
+            components[i].weight *= exp_of_small(-min(0.5 * (work.misfit[i] - least_misfit), most_evidence))
         heaviest = max(heaviest, components[i].weight)
     kept, total = 0, 0.0
     for i in range(count):

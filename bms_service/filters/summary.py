@@ -1,9 +1,10 @@
 """What is reported of a cell's mixture: its mean, and its own quantiles."""
 
 import math
+from typing import NamedTuple
 
 from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
-from bms_service.filters.compiled import Record, Records, kernel
+from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import Z_975, cumulative_and_density
 from bms_service.filters.state import CHARGE_GAIN, OFFSET, OHMIC, SOC
 
@@ -11,43 +12,65 @@ _TAIL = 0.025
 _CLOSE_ENOUGH_SOC = 1e-4  # a Newton step this small leaves an error far smaller
 
 
+class _Search(NamedTuple):
+    """For one quantile: the best guess so far, and the bracket that holds it."""
+
+    soc: float
+    low: float
+    high: float
+    is_done: bool
+
+
+@inlined
+def _improved(search: _Search, excess: float, slope: float) -> _Search:
+    soc, low, high, is_done = search
+    if is_done or (excess > 0 and soc == 0) or (excess < 0 and soc == 1):
+        return _Search(soc, low, high, True)
+    low, high = (low, soc) if excess > 0 else (soc, high)
+    newton = clip(soc - excess / max(slope, 1e-12), 0.0, 1.0)
+    is_done = abs(newton - soc) < _CLOSE_ENOUGH_SOC and abs(excess) < 1e-3
+    soc = newton if is_done or low < newton < high else clip(0.5 * (low + high), 0.0, 1.0)
+    return _Search(soc, low, high, is_done)
+
+
 @kernel
-def soc_quantile(
-    components: Records, count: int, doubt: float, share: float, guess: float, map_var: float
-) -> float:
-    """Within 0 to 1, by Newton's method held inside a bracket.
+def soc_interval(
+    components: Records, count: int, doubt: float, low_guess: float, high_guess: float, map_var: float
+) -> tuple[float, float]:
+    """Within 0 to 1, by Newton's method held inside a bracket, for both ends at once.
 
     `doubt` is spread evenly over that range, and `map_var` widens every component.
     """
-    low, high = -2 * _CLOSE_ENOUGH_SOC, 1 + 2 * _CLOSE_ENOUGH_SOC
-    soc = clip(guess, 0.0, 1.0)
+    least, most = -2 * _CLOSE_ENOUGH_SOC, 1 + 2 * _CLOSE_ENOUGH_SOC
+    low = _Search(clip(low_guess, 0.0, 1.0), least, most, False)
+    high = _Search(clip(high_guess, 0.0, 1.0), least, most, False)
     for _ in range(60):
-        excess, slope = doubt * soc - share, doubt
+        low_excess, high_excess = doubt * low.soc - _TAIL, doubt * high.soc - (1 - _TAIL)
+        low_slope = high_slope = doubt
         for index in range(count):
             component = components[index]
+            weight, mean = (1 - doubt) * component.weight, component.mean[SOC]
             per_sd = 1 / math.sqrt(component.covariance[SOC, SOC] + map_var)
-            below, density = cumulative_and_density((soc - component.mean[SOC]) * per_sd)
-            excess += (1 - doubt) * component.weight * below
-            slope += (1 - doubt) * component.weight * density * per_sd
-        if (excess > 0 and soc == 0) or (excess < 0 and soc == 1):
+            below, density = cumulative_and_density((low.soc - mean) * per_sd)
+            low_excess, low_slope = low_excess + weight * below, low_slope + weight * per_sd * density
+            below, density = cumulative_and_density((high.soc - mean) * per_sd)
+            high_excess, high_slope = high_excess + weight * below, high_slope + weight * per_sd * density
+        low, high = _improved(low, low_excess, low_slope), _improved(high, high_excess, high_slope)
+        if low.is_done and high.is_done:
             break
-        low, high = (low, soc) if excess > 0 else (soc, high)
-        newton = clip(soc - excess / max(slope, 1e-12), 0.0, 1.0)
-        if abs(newton - soc) < _CLOSE_ENOUGH_SOC and abs(excess) < 1e-3:
-            return newton
-        soc = newton if low < newton < high else clip(0.5 * (low + high), 0.0, 1.0)
-    return soc
+    return low.soc, high.soc
 
 
 @kernel
 def summarise(cell: Record, components: Records, model: Record, work: Record) -> None:
-    soc = cell.charge_gain = cell.offset_c = cell.ohmic = 0.0
+    soc = charge_gain = offset_c = ohmic = 0.0
     for index in range(cell.count):
         weight, mean = components[index].weight, components[index].mean
         soc += weight * mean[SOC]
-        cell.charge_gain += weight * mean[CHARGE_GAIN]
-        cell.offset_c += weight * mean[OFFSET]
-        cell.ohmic += weight * mean[OHMIC]
+        charge_gain += weight * mean[CHARGE_GAIN]
+        offset_c += weight * mean[OFFSET]
+        ohmic += weight * mean[OHMIC]
+    cell.charge_gain, cell.offset_c, cell.ohmic = charge_gain, offset_c, ohmic
     if cell.doubt == 1:
         soc = 0.5
     moved = clip(soc + cell.easing_soc, 0.0, 1.0) - cell.soc
@@ -60,9 +83,8 @@ def summarise(cell: Record, components: Records, model: Record, work: Record) ->
         half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC] + map_var)
         low, high = soc - half_width, soc + half_width
     else:
-        low = soc_quantile(components, cell.count, cell.doubt, _TAIL, cell.soc_low + moved - lift, map_var)
-        guess = cell.soc_high + moved - lift
-        high = soc_quantile(components, cell.count, cell.doubt, 1 - _TAIL, guess, map_var)
+        low, high = cell.soc_low + moved - lift, cell.soc_high + moved - lift
+        low, high = soc_interval(components, cell.count, cell.doubt, low, high, map_var)
     # A light, distant component can pull the mean past a quantile.
     cell.soc_low, cell.soc_high = clip(low + lift, 0.0, cell.soc), clip(high + lift, cell.soc, 1.0)
     cell.resistance_ohm = cell.ohmic * between(work.terminal.series_ohm, piece, share)

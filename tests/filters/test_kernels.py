@@ -12,12 +12,12 @@ from bms_service.filters.base import begin_step
 from bms_service.filters.circuit import blend_currents
 from bms_service.filters.gaussian_sum import GaussianSumFilter
 from bms_service.filters.motion import predict
-from bms_service.filters.normal import cumulative_and_density, mills_ratio
+from bms_service.filters.normal import cumulative_and_density, exp_of_small, log_of_ratio, mills_ratio
 from bms_service.filters.observation import condition, observe
 from bms_service.filters.pieces import Line, straight_posterior
 from bms_service.filters.reduction import reduce
 from bms_service.filters.state import COMPONENT, JUDGED_STATES, SOC, STATES
-from bms_service.filters.summary import soc_quantile
+from bms_service.filters.summary import soc_interval
 
 
 def random_components(count, seed=0):
@@ -120,8 +120,8 @@ def test_reduction_merges_by_runnalls_cost(loaded):
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize(("share", "guess"), [(0.025, 0.0), (0.025, 1.0), (0.975, 0.5)])
-def test_quantiles_are_the_mixtures_own(seed, share, guess):
+@pytest.mark.parametrize("guesses", [(0.0, 0.5), (1.0, 0.0), (0.5, 1.0)])
+def test_quantiles_are_the_mixtures_own(seed, guesses):
     components = random_components(4, seed)
     components["covariance"] *= 10.0 ** -(seed % 5)
     weights, means, sds = (
@@ -129,8 +129,17 @@ def test_quantiles_are_the_mixtures_own(seed, share, guess):
         components["mean"][:, SOC],
         components["covariance"][:, SOC, SOC] ** 0.5,
     )
-    expected = brentq(lambda soc: weights @ norm.cdf(soc, means, sds) - share, -1, 2)
-    assert soc_quantile(components, 4, 0.0, share, guess, 0.0) == pytest.approx(min(expected, 1), abs=2e-5)
+    expected = [
+        brentq(lambda soc, share: weights @ norm.cdf(soc, means, sds) - share, -1, 2, args=(share,))
+        for share in (0.025, 0.975)
+    ]
+    assert soc_interval(components, 4, 0.0, *guesses, 0.0) == pytest.approx(np.clip(expected, 0, 1), abs=2e-5)
+
+
+def test_the_series_are_as_exact_as_the_library():
+    for x in np.concatenate([np.linspace(-0.15, 0.15, 301), [-30.0, 5.0]]):
+        assert exp_of_small(x) == pytest.approx(np.exp(x), rel=1e-15, abs=0)
+        assert log_of_ratio(3 * np.exp(x), 3.0) == pytest.approx(x, rel=1e-15, abs=5e-16)
 
 
 def test_the_normal_tables():

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bms_service.lab.logs.body import Block
+from bms_service.lab.logs.date_formats import LEAP_YEAR_S
 from bms_service.lab.logs.log import Floats, Log
 from bms_service.lab.logs.quantities import typical
 from bms_service.lab.logs.time_column import TimeColumn
+from bms_service.lab.logs.times import DAY_S
 
 _MOST_ROWS_IN_A_TICK = 1000
 _LOOK_AHEAD = 5  # a clock that stays behind for this many more rows has been set back
@@ -49,6 +51,19 @@ class Unroller:
         changes = [a != b for a, b in zip([self._before_step, *steps], steps, strict=False)]
         self._before_step = steps[-1]
         return changes
+
+
+def without_unseen_leap_days(chunks: Iterable[Log], leap_day_s: float) -> Iterator[Log]:
+    """For dates that were read as if every year were a leap year. It is one only if a row is on that day."""
+    first_year, leap_years = math.nan, np.zeros(0)
+    for chunk in chunks:
+        years, since_s = np.divmod(chunk.time_s - leap_day_s, LEAP_YEAR_S)  # years start on the leap day
+        known = years[np.isfinite(years)]
+        if math.isnan(first_year) and len(known):
+            first_year = known[0]
+        leap_years = np.union1d(leap_years, years[(since_s < DAY_S) & (years > first_year)])
+        unseen = years - first_year - np.searchsorted(leap_years, years, "right")
+        yield replace(chunk, time_s=chunk.time_s - DAY_S * unseen)
 
 
 def _spread_rows(rows: Log, stamp_s: float) -> Log:

@@ -11,6 +11,7 @@ from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.times import DAY_S
 
 WHOLE_DATE = "%Y%m%d%H%M%S"
+LEAP_YEAR_S = 366 * DAY_S
 
 _LEAP_YEAR = 2000  # for dates with no year, so that each day exists
 _DIGIT_FIELDS = re.compile("(%[YymdHMS])+")
@@ -30,9 +31,12 @@ class DateFormat:
         self._pattern = pattern if self._has_year else f"%Y|{pattern}"
         # A number has lost its leading zeros.
         self.digits = len(pattern) + 2 * pattern.count("Y") if _DIGIT_FIELDS.fullmatch(pattern) else 0
-        self.wraps_at_s = None if self._has_year else 366 * DAY_S if fields & set("mbBj") else DAY_S
+        self.wraps_at_s = None if self._has_year else LEAP_YEAR_S if fields & set("mbBj") else DAY_S
         if not self._has_year and "d" in fields and self.wraps_at_s == DAY_S:
             self.wraps_at_s = None  # months differ in length
+        is_of_year = self.wraps_at_s == LEAP_YEAR_S
+        self.leap_day_s = (365 if "j" in fields else 31 + 28) * DAY_S if is_of_year else None
+        """When the day begins that a common year lacks."""
         try:
             datetime.strptime(datetime.now(UTC).strftime(self._pattern), self._pattern)
         except (ValueError, re.error):

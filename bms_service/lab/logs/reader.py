@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bms_service.errors import InputError
-from bms_service.lab.logs.clock import Unroller, rising, spread
+from bms_service.lab.logs.clock import Unroller, rising, spread, without_unseen_leap_days
 from bms_service.lab.logs.layout import Tally
 from bms_service.lab.logs.log import Log
 from bms_service.lab.logs.options import LogOptions
@@ -99,7 +99,8 @@ class LogStream:
     def every_row(self) -> Iterator[Log]:
         """Chunks that leave no row out: a time may be missing or out of order, and a current missing."""
         self._tally = Tally()
-        return self._chunks()
+        leap_day_s = self._widest.time.leap_day_s
+        return self._chunks() if leap_day_s is None else without_unseen_leap_days(self._chunks(), leap_day_s)
 
     def _traces(self) -> Iterator[Trace]:
         for source in self._sources:

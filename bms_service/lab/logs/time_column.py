@@ -33,6 +33,8 @@ class TimeColumn:
     """A time of day starts again at midnight."""
     restarts_with: Sequence[Column] | None = None
     """For a time that starts again at each step: the columns that tell steps apart."""
+    leap_day_s: float | None = None
+    """For dates with no year, which are read as a leap year's: when its extra day begins."""
 
 
 def _mostly(test: Callable[[str], object], texts: Sequence[str]) -> bool:
@@ -81,7 +83,13 @@ def _in_format(body: Body, column: Column, pattern: str) -> TimeColumn:
     choices = ([column], beside[max(column.index - 1, 0) :][:2], beside[column.index :][:2])
     columns = max(choices, key=lambda choice: int(np.isfinite(times_s(body.head, choice, 50)).sum()))
     note = f"{' and '.join(map(str, columns))} as {pattern}"
-    return TimeColumn(column, lambda block: times_s(block, columns), note, wraps_at_s=date_format.wraps_at_s)
+    return TimeColumn(
+        column,
+        lambda block: times_s(block, columns),
+        note,
+        wraps_at_s=date_format.wraps_at_s,
+        leap_day_s=date_format.leap_day_s,
+    )
 
 
 def _clock(body: Body, column: Column, options: LogOptions) -> TimeColumn:

@@ -1,10 +1,10 @@
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from bms_service.errors import InputError
-from bms_service.lab.logs import open_log
+from bms_service.lab.logs import LogOptions, open_log, read_log
 from tests.support.logs import BDF_HEADER, ROWS, assert_is_the_test, text_of
 
 
@@ -94,3 +94,19 @@ def test_every_row_leaves_times_as_they_are(tmp_path):
     (tmp_path / "log.csv").write_text(at_times([1, 2, 2, 0, "#N/A", 3]))
     (chunk,) = open_log(tmp_path / "log.csv").every_row()
     np.testing.assert_array_equal(chunk.time_s, [1, 2, 2, 0, np.nan, 3])
+
+
+@pytest.mark.parametrize("pattern", ["%d.%m. %H:%M", "%j %H:%M"])
+@pytest.mark.parametrize("first_year", [2023, 2024])
+@pytest.mark.parametrize("rows_in_file", [900, 67])  # the first of the short files ends on 28 February
+def test_dates_with_no_year_keep_their_pace_in_common_and_leap_years(
+    tmp_path, pattern, first_year, rows_in_file
+):
+    moments = [datetime(first_year, 1, 26, 12, tzinfo=UTC) + timedelta(hours=12 * n) for n in range(900)]
+    paths = []
+    for start in range(0, len(moments), rows_in_file):
+        lines = [f"{moment.strftime(pattern)};-1;3.7\n" for moment in moments[start : start + rows_in_file]]
+        paths.append(tmp_path / f"part{start:03}.csv")
+        paths[-1].write_text("Timestamp;current;voltage\n" + "".join(lines))
+    log = read_log(paths, LogOptions(date_format=pattern))
+    assert np.diff(log.time_s).tolist() == [12 * 3600] * 899

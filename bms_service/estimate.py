@@ -201,7 +201,7 @@ class Estimate:
 
     def scalars(self) -> dict[str, Any]:
         """The scalar fields of the `state` message."""
-        return dict(zip(_PUBLISHED, _published_values(self), strict=True))
+        return dict(zip(SCALARS, _published_values(self), strict=True))
 
     def message(self) -> dict[str, Any]:
         """The `state` message; `cell_soc_pct` is a numpy array."""
@@ -212,5 +212,5 @@ class Estimate:
 
 
 _NOT_SCALARS = {"findings", "cells", "predicted_voltage_v", "faults"}
-_PUBLISHED = [name for name in Estimate.__dataclass_fields__ if name not in _NOT_SCALARS]
-_published_values = attrgetter(*_PUBLISHED)
+SCALARS = tuple(name for name in Estimate.__dataclass_fields__ if name not in _NOT_SCALARS)
+_published_values = attrgetter(*SCALARS)

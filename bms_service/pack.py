@@ -9,17 +9,18 @@ from typing import Any, Self
 import numpy as np
 
 from bms_service.bookkeeping.cell_messages import cell_messages, cell_payloads
+from bms_service.bookkeeping.figures import DEGRADED, OK, STALE
 from bms_service.bookkeeping.findings import Findings
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.probes import Temperatures
 from bms_service.bookkeeping.reporter import Reporter
-from bms_service.bookkeeping.screening import Screen, Voltages
+from bms_service.bookkeeping.screening import Screen, Screened, Voltages
 from bms_service.bookkeeping.sign import SignCheck
 from bms_service.bookkeeping.snapshots import restore_snapshot, take_snapshot
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.errors import InputError
-from bms_service.estimate import Estimate, Status
+from bms_service.estimate import Estimate
 from bms_service.learning.learner import Learner
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.forecast import Forecast
@@ -28,7 +29,7 @@ from bms_service.prediction.load.given import Load
 from bms_service.prediction.predictor import Predictor
 from bms_service.safety.board import report_alarms
 from bms_service.safety.bounds import Bounds
-from bms_service.safety.guard import Guard
+from bms_service.safety.guard import Guard, Trusted
 
 
 class Pack:
@@ -55,6 +56,7 @@ class Pack:
         self._sign = SignCheck(model.capacity_ah)
         self._predictor = Predictor(model, self.settings)
         self._reporter = Reporter(self._memory, self._predictor.power)
+        self._taken: tuple[Screened, Trusted] | None = None
         self._latest: Estimate | None = None
 
     @classmethod
@@ -83,6 +85,32 @@ class Pack:
 
         A sample that cannot be used raises `SampleError` and changes nothing.
         """
+        self.advance(
+            time_s,
+            current_a,
+            cell_voltages_v,
+            temperatures_c,
+            voltage_v,
+            interrupted,
+            charge_allowed_a,
+            discharge_allowed_a,
+            board_alarms,
+        )
+        return self.estimate()
+
+    def advance(
+        self,
+        time_s: float,
+        current_a: float,
+        cell_voltages_v: Voltages | None,
+        temperatures_c: Temperatures,
+        voltage_v: float | None,
+        interrupted: bool,
+        charge_allowed_a: float | None,
+        discharge_allowed_a: float | None,
+        board_alarms: Sequence[str],
+    ) -> tuple[bytes, dict[str, int]]:
+        """All of `step` but making its object: gives the scalars as a `FIGURES` record, and the faults."""
         memory, screen, sign = self._memory, self._screen, self._sign
         current_a, voltages_v = screen.current(current_a), screen.voltages(cell_voltages_v, voltage_v)
         step_s = self._pass_time(time_s := float(time_s), interrupted)
@@ -100,10 +128,20 @@ class Pack:
         if board_alarms:
             report_alarms(memory.findings, board_alarms)
         caps = self._bounds.caps(sample, trusted.current_a, step_s, discharge_allowed_a, charge_allowed_a)
-        status: Status = "degraded" if is_degraded or sign.contradicted else "ok"
-        self._latest = self._reporter.estimate(
-            time_s, status, sample, memory.belief, trusted.doubted, caps, trusted.is_blind
-        )
+        status = DEGRADED if is_degraded or sign.contradicted else OK
+        self._taken, self._latest = (sample, trusted), None
+        return self._reporter.figures(
+            time_s, status, sample, memory.belief, caps, trusted.is_blind
+        ), sample.faults
+
+    def estimate(self) -> Estimate:
+        """Of the sample that `advance` has just taken."""
+        if self._latest is None:
+            assert self._taken is not None
+            sample, trusted = self._taken
+            self._latest = self._reporter.estimate(
+                sample, self._memory.belief, trusted.doubted, trusted.is_blind
+            )
         return self._latest
 
     def count(self, time_s: float, current_a: float) -> None:
@@ -126,9 +164,8 @@ class Pack:
         belief = copy.deepcopy(self._memory.belief)
         self._memory.widen(belief, silent_s)
         silence = self._screen.silence(self._latest.average_cell)
-        return self._reporter.estimate(
-            self._latest.time, "stale", silence, belief, None, NO_CAPS, is_blind=True
-        )
+        self._reporter.figures(self._latest.time, STALE, silence, belief, NO_CAPS, is_blind=True)
+        return self._reporter.estimate(silence, belief, None, is_blind=True)
 
     def forecast(self, load: Load | None = None) -> Forecast:
         """The time left under the load that was learnt, or under the one given."""

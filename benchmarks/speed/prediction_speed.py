@@ -10,6 +10,7 @@ from progpy.predictors import MonteCarlo
 from benchmarks.speed.yardstick import filterpy_step_s
 from benchmarks.table import Row, markdown
 from bms_service import Load, Pack
+from bms_service.bookkeeping.figures import OK
 from bms_service.prediction.draws import PATHS
 from bms_service.prediction.job import STRIDES_TO_END
 from bms_service.prediction.limits import NO_CAPS
@@ -39,8 +40,13 @@ def _driven(series: int, **settings: float) -> Pack:
 
 def _power_row(what: str, pack: Pack, has_target: bool = True) -> Row:
     """Timed as part of a whole estimate, since one compiled call works out both."""
-    arguments = (0.0, "ok", pack._screen.silence(False), pack._memory.belief, None, NO_CAPS, False)
-    cost_s = _best_s(lambda: pack._reporter.estimate(*arguments), 100) / pack.settings.series
+    reporter, sample, belief = pack._reporter, pack._screen.silence(False), pack._memory.belief
+
+    def estimate() -> None:
+        reporter.figures(0.0, OK, sample, belief, NO_CAPS, False)
+        reporter.estimate(sample, belief, None, False)
+
+    cost_s = _best_s(estimate, 100) / pack.settings.series
     steps = cost_s / filterpy_step_s()
     measured = f"{steps:.3f} filterpy steps ({1e6 * cost_s:.2f} µs)"
     return Row(

@@ -23,6 +23,7 @@ class Memory:
     def __init__(self, model: CellModel, settings: PackSettings) -> None:
         self.model, self.settings = model, settings
         self.temperature_c = ROOM_TEMPERATURE_C
+        self._laid_out: tuple[object, float, Records] = (None, 0.0, None)
         soc = None if settings.initial_soc_pct is None else settings.initial_soc_pct / 100
         learns = settings.learn and settings.filter == "gsf"
         self.learner = Learner(model, settings.series, is_told_soc=soc is not None) if learns else None
@@ -43,7 +44,11 @@ class Memory:
     @property
     def models(self) -> Records:
         """The model at the last known temperature."""
-        return (self.learner or self).model.at(self.temperature_c)
+        model, (last_model, last_c, models) = (self.learner or self).model, self._laid_out
+        if model is not last_model or self.temperature_c != last_c:
+            models = model.at(self.temperature_c)
+            self._laid_out = model, self.temperature_c, models
+        return models
 
     def step(self, step_s: float, reading_a: float, voltages_v: Floats, total_v: float) -> None:
         """Learn from a sample. `total_v` is NaN unless all of its voltages are believed."""

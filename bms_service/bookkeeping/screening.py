@@ -12,7 +12,7 @@ from bms_service.bookkeeping.probes import Temperatures, believed_probes_c
 from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
 from bms_service.errors import SampleError
-from bms_service.filters.compiled import kernel
+from bms_service.filters.compiled import Direct, kernel
 
 Voltages = Sequence[float | None] | Floats
 
@@ -57,6 +57,9 @@ def _extremes_and_total(voltages_v: Floats) -> tuple[float, float, float]:
     return lowest_v, highest_v, total_v
 
 
+_EXTREMES_AND_TOTAL = Direct(_extremes_and_total)
+
+
 class Screen:
     def __init__(self, model: CellModel, series: int, highest_limit_a: float) -> None:
         self._series = series
@@ -76,11 +79,11 @@ class Screen:
     ) -> Screened:
         """For a sample that is taken: `current` and `voltages` refuse the others."""
         faults: dict[str, int] = {}
-        lowest_v, highest_v, total_v = _extremes_and_total(voltages_v)
+        lowest_v, highest_v, total_v = _EXTREMES_AND_TOTAL.call(voltages_v)
         is_fresh = not (math.isnan(total_v) and np.isnan(voltages_v).any())
         measured_v = self._freshness.note(time_s, voltages_v, is_fresh)
         if not is_fresh:
-            lowest_v, highest_v, total_v = _extremes_and_total(measured_v)
+            lowest_v, highest_v, total_v = _EXTREMES_AND_TOTAL.call(measured_v)
         unusable = None
         if math.isnan(total_v) or lowest_v < self._lowest_v or highest_v > self._highest_v:
             unusable, total_v = self._unusable(measured_v, faults), math.nan

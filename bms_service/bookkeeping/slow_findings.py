@@ -55,6 +55,8 @@ class EarlyImbalance:
         else:
             is_long = sure_lead > 0 and np.ptp(soc) > IMBALANCE + _WEAK_CELLS_LAG * (1 - soc[ahead])
         ends = sum(then[ahead] - then[behind] > _PLAIN_LEAD_SOC for then in self._soc_at_ends.values())
+        if not (is_long or ends == 2):
+            return
         found = imbalance(soc, cells["charge_gain"], self._rated_ah)
-        if (is_long or ends == 2) and found.strength >= 1:
+        if found.strength >= 1:
             findings.report(found.kind, None, "info", found.detail, clear_after_s=_CLEAR_AFTER_S)

@@ -5,7 +5,6 @@ from typing import Any
 
 from bms_service.bookkeeping.saved_belief import finite
 
-_FULL_SOC, _SURELY_ABOVE_SOC = 0.99, 0.95
 _METERS = ("charged_wh", "discharged_wh", "cycles")
 
 
@@ -28,10 +27,6 @@ class Totals:
             self.cycles -= charge_ah / self._capacity_ah
         if self.since_full_s is not None:
             self.since_full_s += step_s
-
-    def note_soc(self, soc: float, soc_low: float) -> None:
-        if soc >= _FULL_SOC and soc_low >= _SURELY_ABOVE_SOC:
-            self.since_full_s = 0.0
 
     def snapshot(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*_METERS, "since_full_s")}

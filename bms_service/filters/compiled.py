@@ -1,13 +1,14 @@
 """How kernels are compiled, and where the machine code is kept for the next start."""
 
 import hashlib
+import inspect
 import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numba
 from numba.core import types
@@ -27,10 +28,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Arithmetic may be fused and reordered, but NaN still means "no reading".
 _FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
+_NUMBER_KINDS = {float: types.float64, bool: types.boolean}
 _KERNEL_SOURCES = (
     "bookkeeping/cell_figures.py",
     "bookkeeping/energy.py",
     "bookkeeping/figures.py",
+    "bookkeeping/screening.py",
     "cells/*.py",
     "filters/**/*.py",
     "prediction/**/*.py",
@@ -96,12 +99,13 @@ def _resolve_once(function: Any, context: Any, kinds: tuple[Any, ...], by_name: 
 @contextmanager
 def _resolving_once() -> Iterator[None]:
     """numba searches all meanings of `+` or `min` several times at each use, for the same few types."""
+    functions: Any = types.Function
     with global_compiler_lock:
-        usual, types.Function.get_call_type = types.Function.get_call_type, _resolve_once
+        usual, functions.get_call_type = functions.get_call_type, _resolve_once
         try:
             yield
         finally:
-            types.Function.get_call_type = usual
+            functions.get_call_type = usual
 
 
 class _QuickKernel(Kernel):
@@ -139,3 +143,23 @@ def inlined(function: _Function) -> _Function:
 
 def allocating_kernel(function: _Function) -> _Function:
     return _compile(function)
+
+
+class Direct(Generic[_Function]):
+    """`call` is the kernel without numba's look at each argument's type, which can cost more than the work.
+
+    Every call must pass arrays of the same type and layout as the first did. Nothing checks that.
+    """
+
+    def __init__(self, function: _Function) -> None:
+        self._kernel: Any = function
+        self.call = cast(_Function, self._call_first)
+
+    def _call_first(self, *arguments: Any) -> Any:
+        parameters = inspect.signature(self._kernel.py_func).parameters.values()
+        kinds = tuple(
+            _NUMBER_KINDS.get(parameter.annotation) or numba.typeof(argument)
+            for parameter, argument in zip(parameters, arguments, strict=True)
+        )
+        self.call = self._kernel.compile(kinds)
+        return self.call(*arguments)

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from bms_service.cells.curves import Floats
 from bms_service.filters import priors
 from bms_service.filters.base import Filter, begin_step
-from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.compiled import Direct, Record, Records, inlined, kernel
 from bms_service.filters.ends import meet_ends
 from bms_service.filters.motion import charge_weight, predict
 from bms_service.filters.normal import log_of_ratio
@@ -194,9 +196,12 @@ def _step(
         summarise(cell, mixture, model, work)
 
 
+_STEP = Direct(_step)
+
+
 class GaussianSumFilter(Filter):
     def step(self, models: Records, step_s: float, current_a: float, voltages_v: Floats) -> None:
-        _step(
+        _STEP.call(
             self.cells,
             self.components,
             self.pool,
@@ -205,5 +210,5 @@ class GaussianSumFilter(Filter):
             self.works,
             step_s,
             current_a,
-            voltages_v,
+            np.ascontiguousarray(voltages_v, float),
         )

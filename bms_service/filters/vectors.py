@@ -113,11 +113,11 @@ def _promise_no_overlap(typing_context: Any) -> Any:
 promise_no_overlap: Any = intrinsic(_promise_no_overlap)
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Lanes(types.Type):
     """`LANES` floats. They take `+`, `-`, `*` and `max`, with each other and with a float."""
 
 
-class _Places(types.Type):  # type: ignore[misc]
+class _Places(types.Type):
     """An index that reads or writes `LANES` floats of a table at once."""
 
 

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.cells.schema import MAX_CURRENT_SETS, MAX_KNOTS
 from bms_service.filters.circuit import between, clip, find_piece, saturating_ohm, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
@@ -21,7 +22,9 @@ from bms_service.filters.state import (
     POLARISATION,
     SOC,
     SOC_ERROR,
+    STATES,
 )
+from bms_service.filters.vectors import assign_sum, promise_no_overlap
 from bms_service.prediction.limits import share_of_set, walk_to_piece
 
 LOW, LIKELY, HIGH = 0, 1, 2
@@ -44,6 +47,9 @@ HORIZON = np.dtype(
         ("trial_a", "f8"),  # the current that was last tried, and what follows from it alone
         ("trial_saturated_v", "f8"),
         ("trial_set_a", "f8", MAX_CURRENT_SETS),
+        ("mean", "f8", STATES),  # room to work in: a cell's mean state, and one component's covariances
+        ("with_position", "f8", STATES),
+        ("with_voltage", "f8", STATES),
     ],
     align=True,
 )
@@ -74,6 +80,7 @@ OUTLOOK = np.dtype(
 
 @kernel
 def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: float) -> None:
+    promise_no_overlap()
     horizon.current_a, horizon.trial_a = drive.current_a, math.nan
     horizon.charge_soc_per_a = horizon_s / model.capacity_as
     horizon.lag_soc_per_a = horizon.lag_soc = horizon.history_lag_soc = horizon.saturating_v = 0.0
@@ -90,7 +97,8 @@ def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: fl
         horizon.lag_soc += lag_soc_per_a * left_a
         horizon.history_lag_soc += lag_soc_per_a * history_a
         horizon.saturating_v += (1 - decay) * model.saturating_v[k]
-        saturated_v, extra_ohm = decay * drive.saturated[k] * model.saturating_v[k], saturating_ohm(model, k)
+        saturated_v = decay * drive.saturated[k] * model.saturating_v[k]
+        extra_ohm = saturating_ohm(model, k) if history_a * model.saturating_v[k] != 0 else 0.0
         for knot in range(model.knots):
             horizon.left_v[knot] += left_a * model.branch_ohm[k, knot] + saturated_v
             horizon.history_v[knot] += history_a * (model.branch_ohm[k, knot] + extra_ohm)
@@ -98,72 +106,74 @@ def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: fl
 
 
 @inlined
-def _mean(mixture: Records, count: int, entry: int) -> float:
-    total = 0.0
-    for index in range(count):
-        total += mixture[index].weight * mixture[index].mean[entry]
-    return total
+def _position(by: tuple[float, float], state: Floats) -> float:
+    position: float = state[SOC] + by[0] * state[SOC_ERROR] + by[1] * state[HISTORY]
+    return position
+
+
+@inlined
+def _linear_v(by: tuple[float, float, float, float], state: Floats) -> float:
+    linear_v: float = (
+        by[0] * state[HYSTERESIS]
+        + by[1] * state[HISTORY]
+        + by[2] * state[LOCAL_ERROR]
+        + by[3] * state[CURVE_ERROR]
+    )
+    return linear_v
 
 
 @kernel
 def look_ahead(
     outlook: Record, cell: Record, mixture: Records, model: Record, horizon: Record, work: Record
 ) -> None:
-    count, tuning = cell.count, work.tuning
-    outlook.hysteresis, outlook.history = _mean(mixture, count, HYSTERESIS), _mean(mixture, count, HISTORY)
-    outlook.ohmic, outlook.polarisation = cell.ohmic, _mean(mixture, count, POLARISATION)
-    position_entries = (SOC, SOC_ERROR, HISTORY)
-    by_position = (1.0, soc_error_size(mixture[0], model, work), horizon.history_lag_soc)
-    position = 0.0
-    for i in range(3):
-        position += by_position[i] * _mean(mixture, count, position_entries[i])
+    promise_no_overlap()
+    count, tuning, overall = cell.count, work.tuning, horizon.mean
+    assign_sum(overall, ((mixture[0].weight, mixture[0].mean),))
+    for index in range(1, count):
+        assign_sum(overall, ((1.0, overall), (mixture[index].weight, mixture[index].mean)))
+    outlook.hysteresis, outlook.history = overall[HYSTERESIS], overall[HISTORY]
+    outlook.ohmic, outlook.polarisation = cell.ohmic, overall[POLARISATION]
+    by_position = (soc_error_size(mixture[0], model, work), horizon.history_lag_soc)
+    position = _position(by_position, overall)
     piece = find_piece(model, position + horizon.lag_soc)
     share = clip(share_of_piece(model, piece, position + horizon.lag_soc), 0.0, 1.0)
     error_v = between(model.voltage_sd_v, piece, share)
-    voltage_entries = (HYSTERESIS, HISTORY, LOCAL_ERROR, CURVE_ERROR)
     by_voltage = (
         between(model.hysteresis_v, piece, share),
         between(horizon.history_v, piece, share),
         tuning.local_error_share * error_v,
         tuning.curve_error_share * error_v,
     )
-    outlook.error_v = cell.bias_v + by_voltage[2] * _mean(mixture, count, LOCAL_ERROR)
-    outlook.error_v += by_voltage[3] * _mean(mixture, count, CURVE_ERROR)
-    linear_v = by_voltage[0] * outlook.hysteresis + by_voltage[1] * outlook.history
-    linear_v += outlook.error_v - cell.bias_v
+    outlook.error_v = (
+        cell.bias_v + by_voltage[2] * overall[LOCAL_ERROR] + by_voltage[3] * overall[CURVE_ERROR]
+    )
+    linear_v = _linear_v(by_voltage, overall)
 
     position_var = linear_var = cross = ohmic_var = polarisation_var = 0.0
+    with_position, with_voltage = horizon.with_position, horizon.with_voltage
     for index in range(count):
         weight, mean, covariance = mixture[index].weight, mixture[index].mean, mixture[index].covariance
-        shift, shift_v = -position, -linear_v
-        for i in range(3):
-            shift += by_position[i] * mean[position_entries[i]]
-            for j in range(3):
-                position_var += (
-                    weight
-                    * by_position[i]
-                    * by_position[j]
-                    * covariance[position_entries[i], position_entries[j]]
-                )
-        for i in range(4):
-            shift_v += by_voltage[i] * mean[voltage_entries[i]]
-            for j in range(4):
-                linear_var += (
-                    weight
-                    * by_voltage[i]
-                    * by_voltage[j]
-                    * covariance[voltage_entries[i], voltage_entries[j]]
-                )
-            for j in range(3):
-                cross += (
-                    weight
-                    * by_voltage[i]
-                    * by_position[j]
-                    * covariance[voltage_entries[i], position_entries[j]]
-                )
-        position_var += weight * shift**2
-        linear_var += weight * shift_v**2
-        cross += weight * shift * shift_v
+        assign_sum(
+            with_position,
+            (
+                (1.0, covariance[SOC]),
+                (by_position[0], covariance[SOC_ERROR]),
+                (by_position[1], covariance[HISTORY]),
+            ),
+        )
+        assign_sum(
+            with_voltage,
+            (
+                (by_voltage[0], covariance[HYSTERESIS]),
+                (by_voltage[1], covariance[HISTORY]),
+                (by_voltage[2], covariance[LOCAL_ERROR]),
+                (by_voltage[3], covariance[CURVE_ERROR]),
+            ),
+        )
+        shift, shift_v = _position(by_position, mean) - position, _linear_v(by_voltage, mean) - linear_v
+        position_var += weight * (_position(by_position, with_position) + shift**2)
+        linear_var += weight * (_linear_v(by_voltage, with_voltage) + shift_v**2)
+        cross += weight * (_position(by_position, with_voltage) + shift * shift_v)
         ohmic_var += weight * (covariance[OHMIC, OHMIC] + (mean[OHMIC] - outlook.ohmic) ** 2)
         polarisation_var += weight * (
             covariance[POLARISATION, POLARISATION] + (mean[POLARISATION] - outlook.polarisation) ** 2
@@ -171,7 +181,7 @@ def look_ahead(
 
     below = above = Z_975 * math.sqrt(max(position_var, 0.0))
     if count > 1 or cell.doubt > 0:  # a mixture's tails are its own, and may be far longer on one side
-        aside = Z_975 * by_position[1]
+        aside = Z_975 * by_position[0]
         below = clip(below, cell.soc - cell.soc_low, cell.soc - cell.soc_low + aside)
         above = clip(above, cell.soc_high - cell.soc, cell.soc_high - cell.soc + aside)
     position += horizon.lag_soc

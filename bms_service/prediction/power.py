@@ -1,14 +1,15 @@
 """State of maximum power available. `docs/power-and-forecast.md` explains the fields."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from bms_service.cells.curves import Floats
-from bms_service.filters.compiled import Records
-from bms_service.prediction.limits import LIMITS, NO_CAP, NO_CAPS, Caps
+from bms_service.filters.compiled import Records, exact_kernel
+from bms_service.prediction.limits import LIMITS, NO_CAP, Caps
 from bms_service.prediction.outlook import HIGH, HORIZON, LIKELY, LOW, OUTLOOK
-from bms_service.prediction.power_search import LIMIT_A, REASONS, RESULT_SHAPE, cell_power
+from bms_service.prediction.power_search import CELL, LIMIT_A, REASON, REASONS, RESULT_SHAPE, cell_power
 
 POWER_DIGITS = 4
 _COLUMNS = {"power_w": LIKELY, "power_low_w": LOW, "power_high_w": HIGH, "limit_a": LIMIT_A}
@@ -17,6 +18,9 @@ CELL_FIELDS = {
     for way, direction in enumerate(("discharge", "charge"))
     for name, column in _COLUMNS.items()
 }
+
+CAUSES = (*REASONS, "temperature", "board", "stale")
+_STALE = CAUSES.index("stale")
 
 Moment = tuple[Records, Records, bytes, bytes, bool]
 """All that the cells' own power follows from: the arguments of `power_of_cells`."""
@@ -31,7 +35,8 @@ class PowerSearch:
         self.result = np.zeros(RESULT_SHAPE)
         self.caps: Caps | None = None
         self.limits: Records = None
-        self._binding = NO_CAPS
+        self.binding = np.zeros((2, 3))
+        """For each direction, the cap that is under the pack's own limit, as `cause` reads it."""
 
     def cap(self, caps: Caps, models: Records) -> None:
         """Make `limits` hold these."""
@@ -42,21 +47,23 @@ class PowerSearch:
                 cap if cap.current_a < most_a else NO_CAP for cap, most_a in zip(caps, own_a, strict=True)
             )
             own_a[:] = min(own_a[0], out.current_a), min(own_a[1], into.current_a)
-            self._binding = out, into
+            self.binding[:] = [
+                (cap.current_a, CAUSES.index(cap.reason), cap.cell or math.nan) for cap in (out, into)
+            ]
         self.caps = caps
-
-    def cause(self, way: int, reason: int, index: int, is_blind: bool) -> tuple[str, int | None]:
-        """What limits the current, and which cell, from the search's own answer."""
-        current_a, cap_reason, cap_cell = self._binding[way]
-        if current_a == 0:
-            return cap_reason, cap_cell
-        if is_blind:
-            return "stale", None
-        return (cap_reason, cap_cell) if index < 0 else (REASONS[reason], index + 1)
 
     def moment(self, models: Records, is_blind: bool) -> Moment:
         """Of the last search."""
         return models, self.limits, self.horizons.tobytes(), self.outlooks.tobytes(), is_blind
+
+
+@exact_kernel
+def cause(result: Floats, cap: Floats, is_blind: bool) -> tuple[float, float]:
+    """What limits the current in one direction, as a place in `CAUSES`, and which cell, from 1, or NaN."""
+    cap_a, cap_cause, cap_cell = cap[0], cap[1], cap[2]
+    if is_blind and cap_a != 0:
+        return float(_STALE), math.nan
+    return (cap_cause, cap_cell) if cap_a == 0 or result[CELL] < 0 else (result[REASON], result[CELL] + 1)
 
 
 def power_of_cells(

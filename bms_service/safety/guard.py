@@ -10,6 +10,7 @@ from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.saved_belief import finite
 from bms_service.bookkeeping.screening import Screened
 from bms_service.cells.curves import Flags, Floats
+from bms_service.filters.compiled import Direct
 from bms_service.safety import wording
 from bms_service.safety.current_check import CurrentCheck
 from bms_service.safety.first_look import count_charge, first_look
@@ -20,6 +21,7 @@ from bms_service.safety.stand_ins import StandIns
 from bms_service.safety.string_check import Hold, StringCheck
 from bms_service.safety.stuck_check import StuckCheck
 
+_FIRST_LOOK = Direct(first_look)
 _ALL = slice(None)
 _LONG_GAP_S = 600.0
 _RAISE_AFTER_S = 10.0
@@ -59,6 +61,7 @@ class Guard:
         self._probes = ProbeCheck()
         self._stand_ins = StandIns(self._series)
         self._watched_s = self._uncounted_s = 0.0
+        self._set_c = math.nan
 
     def _soc(self) -> float:
         return float(self._memory.belief.cells["soc"].mean())
@@ -106,12 +109,14 @@ class Guard:
         if not self._current.believes(rate_c, mean_v, step_s):
             return self._without_current(sample, step_s)
         physics, stuck, peers, string = self._physics, self._stuck, self._peers, self._string
-        physics.set_temperature(self._memory.temperature_c)
+        if self._memory.temperature_c != self._set_c:
+            self._set_c = self._memory.temperature_c
+            physics.set_temperature(self._set_c)
         stuck.prepare(voltages_v, sample.is_average)
         self._watched_s += step_s
         # On float a charger holds the voltage still for weeks, and the current goes into gas.
         is_floating = self._gasses and 0 < rate_c < _FLOAT_C and mean_v > physics.top_v
-        is_believed, least_change_v, has_old, spread_v, level_v = first_look(
+        is_believed, least_change_v, has_old, spread_v, level_v = _FIRST_LOOK.call(
             voltages_v,
             stuck.rows,
             stuck.due,

@@ -16,7 +16,7 @@ from bms_service.lab.logs import Log, LogStream
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.output import text_table
 from bms_service.lab.replay.accuracy import Accuracy
-from bms_service.lab.replay.player import Player, in_batches, soc_bands
+from bms_service.lab.replay.player import Player, in_batches
 from bms_service.lab.replay.trace import Trace
 from bms_service.pack import Pack
 from bms_service.pack_settings import PackSettings
@@ -42,12 +42,12 @@ class Entrant:
     def run(self, rows: Log, reference_soc: Floats | None) -> Floats:
         """Returns its own SOC, as a fraction. With no reference, it is its own."""
         started_s = time.thread_time()
-        outcomes = list(self.player.play(rows))
+        played = self.player.play(rows)
         self.steps_us.append(1e6 * (time.thread_time() - started_s) / len(rows))
-        bands = soc_bands(outcomes)
+        bands = played.soc_bands
         reference_soc = bands[0] / 100 if reference_soc is None else reference_soc
         self.accuracy.add(reference_soc, *bands)
-        self.trace.add(outcomes, reference_soc)
+        self.trace.add(played, reference_soc)
         return reference_soc
 
     @property

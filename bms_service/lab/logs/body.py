@@ -16,6 +16,7 @@ from bms_service.lab.logs.vocabulary import Role
 from bms_service.lab.tables.grid import Grid, GridColumn
 from bms_service.lab.tables.numbers import (
     DecimalMark,
+    OftenRead,
     choose_mark,
     looks_numeric,
     mark_shown_by,
@@ -42,6 +43,8 @@ class Block:
 
     @property
     def garbled(self) -> list[bool]:
+        if isinstance(self.columns[0], GridColumn):
+            return [False] * len(self.row_numbers)
         return [text == _GARBLED for text in self.columns[0]]
 
     def reversed(self) -> "Block":
@@ -65,6 +68,7 @@ class Body:
         self._refuse_shifted_columns(rows)
         if self._choose_battery():
             self.head = self._block(rows, first_number)
+        self.head = Block(self.head.row_numbers, list(map(OftenRead, self.head.columns)))
 
     def turn_over(self) -> None:
         """For a table whose newest row is first. The head stays the same rows."""

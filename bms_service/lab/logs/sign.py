@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -118,8 +118,12 @@ class _Survey:
         if not known.any():
             return
         time_s, current_a, voltage_v, directions = (values[known] for values in trace[:4])
+        is_alike = self.by_states == self.as_written and not (directions < 0).any()
         self.as_written.add(time_s, current_a, voltage_v)
-        self.by_states.add(time_s, np.where(directions < 0, -current_a, current_a), voltage_v)
+        if is_alike:
+            self.by_states = replace(self.as_written)
+        else:
+            self.by_states.add(time_s, np.where(directions < 0, -current_a, current_a), voltage_v)
         self.low_a, self.high_a = min(self.low_a, current_a.min()), max(self.high_a, current_a.max())
         self.charging_a += current_a[directions > 0].sum()
         self.discharging_a += current_a[directions < 0].sum()

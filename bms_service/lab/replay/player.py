@@ -1,6 +1,5 @@
 """Steps a pack through a log, one row out for each row in."""
 
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,40 +8,41 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bms_service.bookkeeping.figures import FIGURES, NAMES, STALE
 from bms_service.errors import InputError, SampleError
-from bms_service.estimate import Estimate
+from bms_service.estimate import Estimate, Finding
+from bms_service.filters.compiled import Records
 from bms_service.lab.logs import Log, LogStream
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.reader import is_most
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast
 
-_ROWS_AT_ONCE = 500
 
+class Played(NamedTuple):
+    """Each has an entry for each row."""
 
-class Outcome(NamedTuple):
-    time_s: float
-    estimate: Estimate | None
-    """For a refused row, the estimate that still stands; None if there is none yet."""
-    refused: str | None
+    figures: Records
+    """`FIGURES`. A refused row has those that still stand, and NaN if there are none yet."""
+    refusals: Sequence[str | None]
     """Why the pack would not take the row."""
-    forecast: Forecast | None
-    """The latest."""
+    forecasts: Sequence[Forecast | None]
+    findings: Sequence[list[Finding]]
+    """The same list for as long as they are the same."""
+
+    @property
+    def soc_bands(self) -> Floats:
+        """Three rows, in percent: SOC, and the low and high ends of its interval."""
+        return np.array([self.figures[name] for name in ("soc_pct", "soc_low_pct", "soc_high_pct")])
 
 
-def soc_bands(outcomes: Sequence[Outcome]) -> Floats:
-    """Three rows, in percent: SOC, and the low and high ends of its interval."""
-    estimates = (outcome.estimate for outcome in outcomes)
-    return np.array([(e.soc_pct, e.soc_low_pct, e.soc_high_pct) if e else (np.nan,) * 3 for e in estimates]).T
-
-
-def in_batches(stream: LogStream, on_progress: Callable[[float], None]) -> Iterator[Log]:
+def in_batches(stream: LogStream, on_progress: Callable[[float], None], rows: int = 500) -> Iterator[Log]:
     """Every row, few enough at a time that the bar moves smoothly."""
     done = 0.0
     for chunk in stream.every_row():
-        for start in range(0, len(chunk), _ROWS_AT_ONCE):
+        for start in range(0, len(chunk), rows):
             on_progress(done + (stream.progress - done) * start / len(chunk))
-            yield chunk[start : start + _ROWS_AT_ONCE]
+            yield chunk[start : start + rows]
         done = stream.progress
 
 
@@ -59,7 +59,7 @@ def _probes_c(chunk: Log) -> Iterable[Any]:
 
 
 def _samples(chunk: Log, series: int) -> Iterator[tuple[Any, ...]]:
-    """Each row as the arguments of `Pack.step`, made a column at a time, which is quicker."""
+    """Each row as the arguments of `Pack.advance`, made a column at a time, which is quicker."""
     cells_v: Iterable[Any] = repeat(None)
     if chunk.cell_voltages_v.shape[1] == series:
         cells_v, total_v = chunk.cell_voltages_v, _known(chunk.pack_voltage_v)
@@ -89,65 +89,51 @@ class Player:
 
     def __init__(self, pack: Pack) -> None:
         self._pack = pack
-        self._latest: Estimate | None = None
+        self._figures = np.full(len(NAMES), math.nan).tobytes()
         self._forecast: Forecast | None = None
         self._forecast_s = -math.inf
         self.row_count = 0
         self._refusals: Counter[str] = Counter()
         self._faults: Counter[str] = Counter()
 
-    def play(self, chunk: Log) -> Iterator[Outcome]:
+    def play(self, chunk: Log) -> Played:
         self.row_count += len(chunk)
-        series, interval_s = self._pack.settings.series, self._pack.settings.forecast_interval_s
-        step = self._pack.step
-        for (
-            time_s,
-            current_a,
-            cells_v,
-            heat_c,
-            total_v,
-            interrupted,
-            charge_a,
-            discharge_a,
-            alarms,
-        ) in _samples(chunk, series):
+        pack, interval_s = self._pack, self._pack.settings.forecast_interval_s
+        findings = pack.findings
+        rows: list[tuple[Any, ...]] = []
+        for sample in _samples(chunk, pack.settings.series):
+            time_s = sample[0]
             try:
-                self._latest = step(
-                    time_s,
-                    current_a,
-                    cells_v,
-                    heat_c,
-                    total_v,
-                    interrupted,
-                    charge_allowed_a=charge_a,
-                    discharge_allowed_a=discharge_a,
-                    board_alarms=alarms,
-                )
+                self._figures, faults = pack.advance(*sample)
             except SampleError as error:
                 self._refusals[error.reason] += 1
-                yield Outcome(time_s, self._standing(time_s), error.reason, self._forecast)
+                rows.append((self._standing(time_s), error.reason, self._forecast, findings.standing))
                 continue
-            if self._latest.faults:
-                self._faults.update(self._latest.faults)
+            if faults:
+                self._faults.update(faults)
             if interval_s and not 0 <= time_s - self._forecast_s < interval_s:
-                self._forecast, self._forecast_s = self._pack.forecast(), time_s
-            yield Outcome(time_s, self._latest, None, self._forecast)
+                self._forecast, self._forecast_s = pack.forecast(), time_s
+            rows.append((self._figures, None, self._forecast, findings.standing))
+        figures, *others = zip(*rows, strict=True)
+        return Played(np.frombuffer(b"".join(figures), FIGURES), *others)
 
     def require_use(self, log_name: str) -> Estimate:
         """The last estimate, unless so little of the log was of use that it would mislead."""
-        if self._latest is None or is_most(self._refusals.total(), self.row_count):
+        refused = self._refusals.total()
+        if refused == self.row_count or is_most(refused, self.row_count):
             raise InputError(
                 f"{log_name}: the pack refused most rows ({_counted(self._refusals)}); "
                 "check the time column, the current's unit and capacity_ah"
             )
-        return self._latest
+        return self._pack.estimate()
 
     def findings(self) -> list[str]:
         counts = {"rows refused": self._refusals, "readings left out": self._faults}
         return [f"{what}: {_counted(reasons)}" for what, reasons in counts.items() if reasons]
 
-    def _standing(self, time_s: float) -> Estimate | None:
-        unmeasured: dict[str, Any] = dict.fromkeys(
-            ("voltage_v", "current_a", "temperature_c", "predicted_voltage_v")
-        )
-        return self._latest and dataclasses.replace(self._latest, time=time_s, status="stale", **unmeasured)
+    def _standing(self, time_s: float) -> bytes:
+        row = np.frombuffer(bytearray(self._figures), FIGURES)
+        row["time"], row["status"] = time_s, STALE
+        for name in ("voltage_v", "current_a", "temperature_c", "predicted_voltage_v", "lowest_cell_v"):
+            row[name] = math.nan
+        return row.tobytes()

@@ -15,6 +15,8 @@ from bms_service.lab.replay.verdict import Verdict
 from bms_service.pack import Pack
 from bms_service.text_files import replacing
 
+_ROWS_AT_ONCE = 1500
+
 
 def replay(
     stream: LogStream,
@@ -29,12 +31,12 @@ def replay(
     with collecting_seldom(), replacing(out) if out else nullcontext() as file:
         if file:
             table.write_header(file)
-        for rows in in_batches(stream, on_progress):
-            outcomes = list(player.play(rows))
+        for rows in in_batches(stream, on_progress, _ROWS_AT_ONCE):
+            played = player.play(rows)
             if file:
-                table.write_rows(file, outcomes)
+                table.write_rows(file, played)
             if trace:
-                trace.add(outcomes, rows.reference_soc, rows.board_soc)
-            verdict.add(rows, outcomes)
+                trace.add(played, rows.reference_soc, rows.board_soc, pack.settings.series)
+            verdict.add(rows, played)
         last = player.require_use(stream.name)
     return [f"rows: {player.row_count:,}", *stream.findings, *player.findings(), "", *verdict.lines(last)]

@@ -1,14 +1,15 @@
 """Keeps enough of a replay to plot it, however long the log."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from bms_service.estimate import Estimate
+from bms_service.bookkeeping.figures import NAMES
+from bms_service.filters.compiled import Record
 from bms_service.lab.logs.log import Floats
-from bms_service.lab.replay.player import Outcome
+from bms_service.lab.replay.player import Played
+from bms_service.prediction.forecast import Forecast
 
 _AT_FLOOR_V = 0.005
 _RECHARGED_PCT = 10
@@ -28,47 +29,43 @@ class Trace:
         self._first_s = self._last_s = math.nan
 
     def add(
-        self, outcomes: Sequence[Outcome], reference_soc: Floats | None, board_soc: Floats | None = None
+        self, played: Played, reference_soc: Floats | None, board_soc: Floats | None = None, series: int = 1
     ) -> None:
-        for at, outcome in enumerate(outcomes):
-            if outcome.refused or outcome.estimate is None:
+        for at, (row, refusal) in enumerate(zip(played.figures, played.refusals, strict=True)):
+            if refusal:
                 continue
+            time_s = float(row["time"])
             if not self._seen:
-                self._first_s = outcome.time_s
-            elif outcome.time_s < self._last_s:  # the clock was set back
-                self._first_s += outcome.time_s - self._last_s
-            self._last_s = outcome.time_s
-            reference = math.nan if reference_soc is None else float(reference_soc[at])
+                self._first_s = time_s
+            elif time_s < self._last_s:  # the clock was set back
+                self._first_s += time_s - self._last_s
+            self._last_s = time_s
+            reference_pct = math.nan if reference_soc is None else 100 * float(reference_soc[at])
             if self._floor_v:
-                self._watch_for_end(outcome.estimate, 100 * reference)
+                self._watch_for_end(row, reference_pct, series)
             if self._seen % self._stride == 0:
-                self._keep(outcome, reference, math.nan if board_soc is None else float(board_soc[at]))
+                board_pct = math.nan if board_soc is None else 100 * float(board_soc[at])
+                others = {"reference_soc_pct": reference_pct, "board_soc_pct": board_pct, "series": series}
+                self._keep(dict(zip(NAMES, row.item(), strict=True)) | others, played.forecasts[at])
             self._seen += 1
 
-    def _watch_for_end(self, estimate: Estimate, reference_pct: float) -> None:
-        if estimate.soc_pct > self._ended_at_pct + _RECHARGED_PCT:
+    def _watch_for_end(self, row: Record, reference_pct: float, series: int) -> None:
+        if row["soc_pct"] > self._ended_at_pct + _RECHARGED_PCT:
             self._ended_at_pct = math.nan
-        if not math.isnan(self._ended_at_pct) or (estimate.current_a or 0.0) >= 0:
+        if not math.isnan(self._ended_at_pct) or row["current_a"] >= 0:
             return
-        lowest_v = (estimate.voltage_v or math.nan) / len(estimate.cells.voltage_v)
-        lowest_v = np.fmin.reduce(estimate.cells.voltage_v, initial=lowest_v)
+        mean_v = row["voltage_v"] / series
+        lowest_v = mean_v if row["average_cell"] else np.fmin(row["lowest_cell_v"], mean_v)
         if lowest_v <= self._floor_v + _AT_FLOOR_V or (
             self._reserve_pct and reference_pct <= self._reserve_pct
         ):
-            self.ends_s.append(estimate.time - self._first_s)
-            self._ended_at_pct = estimate.soc_pct
+            self.ends_s.append(self._last_s - self._first_s)
+            self._ended_at_pct = row["soc_pct"]
 
-    def _keep(self, outcome: Outcome, reference_soc: float, board_soc: float) -> None:
-        assert outcome.estimate is not None
-        point = outcome.estimate.scalars() | {
-            "time": outcome.time_s - self._first_s,
-            "reference_soc_pct": 100 * reference_soc,
-            "board_soc_pct": 100 * board_soc,
-            "predicted_voltage_v": outcome.estimate.predicted_voltage_v,
-            "series": len(outcome.estimate.cells.voltage_v),
-        }
-        if forecast := outcome.forecast:
-            age_s = outcome.time_s - (forecast.time or 0.0)
+    def _keep(self, point: dict[str, Any], forecast: Forecast | None) -> None:
+        point["time"] -= self._first_s
+        if forecast:
+            age_s = self._last_s - (forecast.time or 0.0)
             quantiles_s = {f"eod_{percent}_s": s for percent, s in (forecast.eod_quantiles_s or {}).items()}
             ends_s = {
                 name: getattr(forecast, name) for name in ("eod_s", "eod_low_s", "eod_high_s")

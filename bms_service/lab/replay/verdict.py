@@ -1,6 +1,5 @@
 """What a replay says at its end. None of it needs a reference."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from bms_service.estimate import Estimate
 from bms_service.lab.logs import Log
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.replay.accuracy import Accuracy
-from bms_service.lab.replay.player import Outcome, soc_bands
+from bms_service.lab.replay.player import Played
 from bms_service.lab.replay.series_count import VoltageSample
 
 _MISS_EDGES_MV = np.concatenate([[0], np.geomspace(0.05, 5000, 500)])
@@ -45,12 +44,20 @@ class _Findings:
         self._first_s: float | None = None
         self._seen: dict[tuple[str, int | None], tuple[float, Any]] = {}
 
-    def add(self, estimate: Estimate) -> None:
-        self._first_s = estimate.time if self._first_s is None else self._first_s
-        for finding in estimate.findings:
-            key = finding["kind"], finding["cell"]
-            after_s = self._seen[key][0] if key in self._seen else max(estimate.time - self._first_s, 0)
-            self._seen[key] = after_s, finding
+    def add(self, played: Played) -> None:
+        times_s = played.figures["time"].tolist()
+        if self._first_s is None:
+            if None not in played.refusals:
+                return
+            self._first_s = times_s[played.refusals.index(None)]
+        last = None
+        for time_s, findings in zip(times_s, played.findings, strict=True):
+            if findings is not last:
+                last = findings
+                for finding in findings:
+                    key = finding["kind"], finding["cell"]
+                    after_s = self._seen[key][0] if key in self._seen else max(time_s - self._first_s, 0)
+                    self._seen[key] = after_s, finding
 
     def lines(self, last: Estimate) -> list[str]:
         standing = {(finding["kind"], finding["cell"]) for finding in last.findings}
@@ -73,19 +80,15 @@ class Verdict:
         self._findings = _Findings()
         self._reference, self._board, self._boards_own = Accuracy(), Accuracy(), Accuracy()
 
-    def add(self, rows: Log, outcomes: Sequence[Outcome]) -> None:
-        predicted_v = np.array(
-            [each.estimate and each.estimate.predicted_voltage_v for each in outcomes], float
-        )
+    def add(self, rows: Log, played: Played) -> None:
+        predicted_v = played.figures["predicted_voltage_v"]
         misses_mv = 1e3 * np.abs(rows.cell_voltages_v.mean(axis=1) - predicted_v / self._series)
         self._misses += np.histogram(misses_mv[np.isfinite(misses_mv)].clip(0, 5000), _MISS_EDGES_MV)[0]
         if rows.cell_voltages_v.shape[1] < self._series:
             self._pack_voltages.add(self._series * rows.cell_voltages_v[:, 0])
-        for at, outcome in enumerate(outcomes):
-            if outcome.estimate and (outcome.estimate.findings or not at):
-                self._findings.add(outcome.estimate)
+        self._findings.add(played)
         if rows.reference_soc is not None or rows.board_soc is not None:
-            self._compare(rows, soc_bands(outcomes))
+            self._compare(rows, played.soc_bands)
 
     def _compare(self, rows: Log, bands_pct: Floats) -> None:
         if rows.reference_soc is not None:

@@ -1,5 +1,6 @@
 """Lines that are all alike, as most of a long log's are. Their numbers are read without splitting them."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -73,7 +74,7 @@ class Grid(Sequence[Row]):
         if not text.translate(None, b"0123456789.-" + self._separator.encode()):
             with suppress(orjson.JSONDecodeError):
                 values = orjson.loads(b"[%b]" % text.replace(self._separator.encode(), b","))
-                return np.fromiter(values, float, len(values)).reshape(-1, self.width)
+                return np.frombuffer(array("d", values)).reshape(-1, self.width)
         return None
 
 

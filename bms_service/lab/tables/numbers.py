@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -47,16 +49,18 @@ def sample_of(texts: Sequence[str]) -> Sequence[str]:
     return texts[:: len(texts) // _SAMPLE_SIZE + 1]
 
 
+@lru_cache(maxsize=_SAMPLE_SIZE)  # a log repeats its values
+def _mark_shown(text: str) -> DecimalMark | None:
+    if ("," in text or "." in text) and (written := _written(text)):
+        point, comma = (_DIGITS[mark].fullmatch(written[2]) is not None for mark in ("point", "comma"))
+        if point != comma or written[3]:
+            return "comma" if (comma and not point) or (written[3] and "," in text) else "point"
+    return None
+
+
 def mark_shown_by(texts: Iterable[str]) -> DecimalMark | None:
     """The decimal mark, if the values show it. `1,234` and `1.234` show nothing."""
-    votes: Counter[DecimalMark] = Counter()
-    for text in texts:
-        if ("," in text or "." in text) and (written := _written(text)):
-            point, comma = (_DIGITS[mark].fullmatch(written[2]) is not None for mark in ("point", "comma"))
-            if point != comma or written[3]:
-                votes["comma" if (comma and not point) or (written[3] and "," in text) else "point"] += 1
-                if votes.total() == 20:
-                    break
+    votes = Counter(islice(filter(None, map(_mark_shown, texts)), 20))
     return votes.most_common(1)[0][0] if votes else None
 
 
@@ -78,7 +82,7 @@ def mixes_marks(texts: Sequence[str]) -> bool:
 
 def taken_for_thousands(texts: Sequence[str], mark: DecimalMark) -> str | None:
     pattern = re.compile(r"-?[1-9]\d{0,2}" + ("," if mark == "point" else r"\.") + r"\d{3}")
-    return next(filter(pattern.fullmatch, texts), None)
+    return next(filter(pattern.fullmatch, dict.fromkeys(texts)), None)
 
 
 def unit_beside(texts: Sequence[str], quantity: str | None = None) -> Unit | None:
@@ -88,6 +92,16 @@ def unit_beside(texts: Sequence[str], quantity: str | None = None) -> Unit | Non
         if written and written[5] and (unit := unit_named(written[5])) and quantity in (None, unit.quantity):
             return unit
     return None
+
+
+class OftenRead(tuple[str, ...]):
+    """A column that keeps its numbers, if all are plain."""
+
+    @cached_property
+    def numbers(self) -> NDArray[np.float64] | None:
+        with suppress(ValueError):
+            return np.fromiter(map(float, self), float, len(self))
+        return None
 
 
 @dataclass(frozen=True)
@@ -109,7 +123,7 @@ class NumberFormat:
             if any("." in text for text in texts):
                 return None
             texts = [text.replace(",", ".") for text in texts]
-        elif isinstance(texts, GridColumn) and texts.numbers is not None:
+        elif isinstance(texts, GridColumn | OftenRead) and texts.numbers is not None:
             return texts.numbers.copy()
         with suppress(ValueError):
             return np.fromiter(map(float, texts), float, len(texts))

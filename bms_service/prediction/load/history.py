@@ -68,7 +68,7 @@ class LoadHistory:
         self._voltage_v = voltage_v
         self._rings = [np.zeros((length, 3)) for length in _LENGTHS]
         self._open = np.zeros((len(STEPS_S), 6))
-        self._waiting: list[tuple[float, float, float]] = []
+        self._waiting: list[float] = []
         self.latest_c = 0.0
 
     def add(self, step_s: float, current_a: float, voltage_v: float = math.nan) -> None:
@@ -76,13 +76,13 @@ class LoadHistory:
         if voltage_v > 0:
             self._voltage_v = voltage_v
         self.latest_c = current_a / self._capacity_ah
-        self._waiting.append((step_s, self.latest_c, self._voltage_v))
-        if len(self._waiting) >= _BATCH:
+        self._waiting += (step_s, self.latest_c, self._voltage_v)
+        if len(self._waiting) >= 3 * _BATCH:
             self._fold()
 
     def _fold(self) -> None:
         if self._waiting:
-            samples, self._waiting = np.array(self._waiting, float), []
+            samples, self._waiting = np.array(self._waiting, float).reshape(-1, 3), []
             for ring, step, step_s in zip(self._rings, self._open, STEPS_S, strict=True):
                 fold(samples, ring, step, step_s)
 

@@ -13,7 +13,7 @@ import pytest
 
 from bms_service import Pack
 from bms_service.cli import progress
-from bms_service.errors import InputError
+from bms_service.errors import InputError, SampleError
 from bms_service.lab.logs import open_log, read_log
 from bms_service.lab.replay.accuracy import Accuracy
 from bms_service.lab.replay.run import replay
@@ -59,6 +59,29 @@ def test_each_row_is_what_the_library_gives(log):
                 assert row[name] == str("" if value is None else value).lower(), name
     assert rows[-1]["forecast_status"] == "ok"
     assert [list(rows[0]).index(name) for name in ("soc_pct", "eod_low_s", "refused")] == [5, 28, 35]
+
+
+def test_troubled_rows_too_are_what_the_library_gives(log):
+    def fields(n):
+        cells_v = [3.7, "" if 40 < n < 90 else 3.71, 4.3 if 120 < n < 150 else 3.69]
+        heat_c = "" if n < 5 else -2 if 200 < n < 230 else 25
+        return [n - 5 * (n == 60) + 4000 * (n > 250), 900 if n in (0, 30) else -1 - n % 3, *cells_v, heat_c]
+
+    header = "Time (s),Current (A),Cell 1 (V),Cell 2 (V),Cell 3 (V),Temperature (C)"
+    log.write_text(text_of(header, lambda n: ",".join(map(str, fields(n))), range(300)))
+    rows, pack = replayed(log, "--sign", "charge-positive"), Pack("inr18650-20r", series=3)
+    for n, row in zip(range(300), rows, strict=True):
+        time_s, current_a, *cells_v, heat_c = (None if field == "" else field for field in fields(n))
+        if n in (0, 30, 60):
+            assert (row["status"], row["current_a"], bool(row["refused"])) == ("stale", "", True)
+            assert row["soc_pct"] == (rows[n - 1]["soc_pct"] if n else "")
+            with pytest.raises(SampleError):
+                pack.step(time_s, current_a, cells_v, heat_c)
+            continue
+        for name, value in pack.step(time_s, current_a, cells_v, heat_c).scalars().items():
+            assert row[name] == str("" if value is None else value).lower(), (n, name)
+    assert {row["status"] for row in rows} == {"ok", "degraded", "stale"}
+    assert {row["charge_limited_by"] for row in rows} >= {"voltage", "temperature"}
 
 
 def test_later_rows_and_the_reference_change_nothing(log):

@@ -163,3 +163,14 @@ def test_the_fuzzy_blend(loaded, current_a):
     is_highest = abs(centres_a) == abs(centres_a[own]).max()
     expected = own * np.where(is_highest, 1 / (1 + np.exp(-2 * (distance + 1))), np.exp(-(distance**2) / 2))
     assert shares[: len(expected)] == pytest.approx(expected / expected.sum())
+
+
+def test_a_step_takes_whole_numbers_and_any_layout_of_voltages():
+    models = CellModel(load_cell("inr18650-20r")).at(25.0)
+    plain, odd = GaussianSumFilter(models, 3), GaussianSumFilter(models, 3)
+    table_v = np.array([[3.5, 3.75], [3.625, 3.5], [3.75, 3.625]])
+    for step_s, current_a, voltages_v in ((1, -2, table_v[:, 0]), (0.5, -1.5, table_v[:, 1].astype("f4"))):
+        odd.step(models, step_s, current_a, voltages_v)
+        plain.step(models, float(step_s), float(current_a), np.array(voltages_v, float))
+    assert odd.cells.tobytes() == plain.cells.tobytes()
+    assert odd.works["drive"]["current_a"][0] == -1.5

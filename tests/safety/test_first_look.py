@@ -20,7 +20,7 @@ def test_the_short_way_and_the_long_way_agree(monkeypatch):
             were_believed.append(found[0])
             return found
 
-        monkeypatch.setattr(guard, "first_look", look)
+        monkeypatch.setattr(guard._FIRST_LOOK, "call", look)
         pack = Pack("nmc", series=4, capacity_ah=50)
         for at, each in enumerate(readings):
             jump_v = 0.4 * (300 < at < 330)

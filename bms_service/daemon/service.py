@@ -78,7 +78,8 @@ async def running(
             studies.take_on(pipeline)
             storage.take_on(pipeline, discard_state=discard_state)
         storage.chronicle.restore()
-        meter_keeper = stack.enter_context(contextlib.closing(MeterKeeper(settings, storage.thread)))
+        meter_keeper = MeterKeeper(settings, storage.thread, discard_state=discard_state)
+        stack.callback(meter_keeper.close)
         gc.freeze()  # a full collection of the compiler's objects would take most of a budget
 
         batched = batchers(settings.packs, scheduler)

@@ -14,12 +14,14 @@ from bms_service.errors import InputError
 
 
 class MeterKeeper:
-    def __init__(self, settings: Settings, thread: Executor) -> None:
+    def __init__(self, settings: Settings, thread: Executor, *, discard_state: bool) -> None:
         self._folder = StateFolder(settings.state_dir / "banks")
         self._interval_s = settings.save_interval_s
         self._thread = thread
         self._faults = LimitedLog()
         self._written: dict[str, dict[str, Any]] = {}
+        for name in settings.banks if discard_state else ():
+            self._folder.discard(name)
         self.meters = {name: self._restored(name, bank.packs) for name, bank in settings.banks.items()}
 
     def _restored(self, name: str, packs: list[str]) -> Meters:

@@ -1,8 +1,14 @@
 """A bank's energy totals never fall, and never leap."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
 import pytest
 
+from bms_service.daemon.banks.meter_keeper import MeterKeeper
 from bms_service.daemon.banks.meters import Meters
+from bms_service.daemon.settings.schema import Settings
 
 VERSION_1 = {
     "meters_version": 1,
@@ -58,3 +64,18 @@ def test_damaged_meters_are_refused_whole(change):
     with pytest.raises(ValueError, match=r"version 2|Error"):
         meters.restore(VERSION_1 | change)
     assert meters.snapshot() is None
+
+
+@pytest.mark.parametrize(("discard_state", "total_wh"), [(False, 300), (True, 5)])
+def test_saved_meters_come_back_unless_the_state_is_discarded(tmp_path, discard_state, total_wh):
+    settings = Settings(
+        state_dir=tmp_path, packs={"left": {"cell": "lfp"}}, banks={"house": {"packs": ["left"]}}
+    )
+    with (
+        ThreadPoolExecutor(1) as thread,
+        closing(MeterKeeper(settings, thread, discard_state=False)) as keeper,
+    ):
+        charged_wh(keeper.meters["house"], left=300)
+        asyncio.run(keeper.save())
+    later = MeterKeeper(settings, thread, discard_state=discard_state)
+    assert charged_wh(later.meters["house"], left=5) == total_wh

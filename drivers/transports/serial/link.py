@@ -58,6 +58,28 @@ class Link(Generic[Message]):
         self._port.write(request)
         self._next_read_s, self._awaits_reply = 0.0, True
 
+    async def send_if_quiet(self, send: Callable[[], None], quiet_s: float, timeout_s: float) -> float | None:
+        """Call `send` if the line stays quiet for long enough, and sleep on until a reply begins.
+
+        That spares the caller one waking. Gives the time of sending, or None if it did not come to that.
+        """
+        sent_s = None
+
+        def on_quiet() -> None:
+            nonlocal sent_s
+            with contextlib.suppress(OSError):  # the caller meets it again
+                if not self._port.has_bytes():
+                    send()
+                    sent_s = time.monotonic()
+
+        if (left_s := self._heard_s + quiet_s - time.monotonic()) > 0:
+            timer = asyncio.get_running_loop().call_later(left_s, on_quiet)
+            try:
+                await self._port.wait(left_s + timeout_s)
+            finally:
+                timer.cancel()
+        return sent_s
+
     async def receive(self, timeout_s: float) -> list[Message]:
         """The next messages, or none if the time runs out. With no time, only what has come is read."""
         deadline_s = time.monotonic() + timeout_s

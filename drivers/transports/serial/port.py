@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import fcntl
 import grp
 import os
 import socket
@@ -36,6 +37,8 @@ class Port(Protocol):
     async def wait(self, timeout_s: float) -> None:
         """Return when bytes may be waiting, and by the timeout at the latest."""
 
+    def has_bytes(self) -> bool: ...
+
     def write(self, data: bytes) -> None: ...
 
 
@@ -59,6 +62,8 @@ class _Descriptor:
         return data
 
     async def wait(self, timeout_s: float) -> None:
+        if self._received:
+            return
         self._check_name()
         loop = asyncio.get_running_loop()
         if self._watcher is None:
@@ -73,6 +78,9 @@ class _Descriptor:
             await self._waiter
         finally:
             self._waiter = None
+
+    def has_bytes(self) -> bool:
+        return bool(self._received) or any(fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)))
 
     def write(self, data: bytes) -> None:
         os.write(self._descriptor, data)
@@ -140,6 +148,9 @@ class _Rfc2217:
 
     async def wait(self, timeout_s: float) -> None:
         await asyncio.sleep(min(timeout_s, _RFC2217_POLL_S))
+
+    def has_bytes(self) -> bool:
+        return self._connection.in_waiting > 0
 
     def write(self, data: bytes) -> None:
         self._connection.write(data)

@@ -113,13 +113,11 @@ class Owner:
                 raise TimeoutError(f"no reading for {REOPEN_AFTER_S:g} s, so it is opened again")
 
     async def _ask(self, link: Link[Heard], member: Member, request: bytes) -> Outcome:
-        await self._let_line_settle(link)
-        link.send(self.codec.sending(request))
-        self._unechoed.append(request)
         timeout_s = member.settings.reply_timeout_s
-        deadline_s = (sent_s := time.monotonic()) + timeout_s
-        while (left_s := deadline_s - time.monotonic()) > 0:
-            replies = self._replies(await link.receive(left_s))
+        sent_s = await self._send(link, request, timeout_s)
+        deadline_s = sent_s + timeout_s
+        while True:
+            replies = self._replies(await link.receive(deadline_s - time.monotonic()))
             if not replies and time.monotonic() - link.heard_s >= timeout_s:
                 replies = self.codec.at_timeout()
             outcomes = [self._settle(member, reply) for reply in replies if reply.request == request]
@@ -129,11 +127,26 @@ class Owner:
                 return outcome
             if self.codec.pending_bytes or replies:  # a long reply is on its way
                 deadline_s = max(deadline_s, min(link.heard_s, sent_s + _LONGEST_REPLY_S) + timeout_s)
+            if time.monotonic() >= deadline_s:
+                break
         if member.is_required:
             member.host.fault(
                 "no_reply", f"no reply from {member.name}; check its address, its cable, and that it is awake"
             )
         return Outcome.SILENT
+
+    async def _send(self, link: Link[Heard], request: bytes, timeout_s: float) -> float:
+        """Gives the time of sending."""
+
+        def send() -> None:
+            link.send(self.codec.sending(request))
+            self._unechoed.append(request)
+
+        if sent_s := await link.send_if_quiet(send, self.settings.gap_s, timeout_s):
+            return sent_s
+        await self._let_line_settle(link)
+        send()
+        return time.monotonic()
 
     async def _let_line_settle(self, link: Link[Heard]) -> None:
         """What comes meanwhile is late, and is dropped."""

@@ -1,6 +1,7 @@
 """How one port is shared: with other packs, silent ones, and other masters."""
 
 import asyncio
+import statistics
 from collections import Counter
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import pytest
 
 from drivers import OpenError, registry
 from drivers.transports.serial.bus import owner
+from drivers.transports.serial.bus.settings import BusSettings
 from drivers.transports.serial.bus.sharing import check_shared_ports
 from simulators.devices.racks.modbus import read_request
 from tests.support.asynchronous import in_event_loop
@@ -44,6 +46,27 @@ async def test_silent_packs_are_asked_rarely_and_read_again_when_they_return():
             await until(lambda: all(host.samples for host in hosts))
     assert [currents(host) for host in hosts] == [{1}, {2}, {3}]
     assert "no reply from address 2" in hosts[1].details[0]
+
+
+@in_event_loop
+async def test_a_request_waits_for_a_whole_gap_after_a_stray_byte(monkeypatch):
+    monkeypatch.setattr(BusSettings, "gap_s", 0.1)
+    loop, strays_s, quiet_s = asyncio.get_running_loop(), [], []
+
+    def stray():
+        strays_s.append(loop.time())
+        port.write(b"\xff")
+
+    def answer(request):
+        quiet_s.extend(loop.time() - stray_s for stray_s in strays_s[-1:])
+        if len(quiet_s) < 3:
+            loop.call_later(0.02, stray)
+        return SEPLOS.reply(request, STACK)
+
+    with scripted(answer) as port:
+        async with driving(*sources(port, [1])):
+            await until(lambda: len(quiet_s) > 3)
+    assert statistics.median(quiet_s[:3]) >= 0.1
 
 
 def test_the_packs_of_a_round_fall_due_together_and_each_pace_has_its_own_rounds():

@@ -139,7 +139,7 @@ def seed(pool: Records, components: Records, cell: Record, model: Record, work: 
             overwrite(pool[count], components[index])
             count += 1
         else:
-            count = _add_recent_uses(pool, count, components[index], model, work)
+            count = add_recent_uses(pool, count, components[index], model, work)
     forget_errors(tooth)
     charging_c = max(work.drive.current_a, 0.0) * 3600 / model.capacity_as
     full_share = work.tuning.full_share / (1 + (charging_c / _BULK_CHARGE_C) ** 2)  # a full cell takes little
@@ -147,16 +147,16 @@ def seed(pool: Records, components: Records, cell: Record, model: Record, work: 
     for index in range(_TEETH):
         tooth.weight = cell.doubt * (1 - full_share) / _TEETH
         forget(tooth, SOC, lowest + (1 - lowest) * index / (_TEETH - 1), _TOOTH_SD)
-        count = _add_recent_uses(pool, count, tooth, model, work)
+        count = add_recent_uses(pool, count, tooth, model, work)
     # Batteries spend much of their lives just full, where the curve is too steep for the comb to say so.
     tooth.weight = cell.doubt * full_share
     # Within hours, a full cell's voltage sinks to the foot of such a knee.
     forget(tooth, SOC, 1 - _FULL_SD * _SUNK_SDS * (model.top_knee_v < math.inf), _FULL_SD)
-    return _add_recent_uses(pool, count, tooth, model, work)
+    return add_recent_uses(pool, count, tooth, model, work)
 
 
 @kernel
-def _add_recent_uses(pool: Records, count: int, component: Record, model: Record, work: Record) -> int:
+def add_recent_uses(pool: Records, count: int, component: Record, model: Record, work: Record) -> int:
     """Add the component once for each past that it may have had.
 
     Charging tends to go on until full, so a cell found anywhere else was most likely last discharged.

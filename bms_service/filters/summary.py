@@ -6,9 +6,10 @@ from typing import NamedTuple
 from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import Z_975, cumulative_and_density
-from bms_service.filters.state import CHARGE_GAIN, OFFSET, OHMIC, SOC
+from bms_service.filters.state import CHARGE_GAIN, OFFSET, OHMIC, SOC, SOC_ERROR
 
 _TAIL = 0.025
+_LONG_TAIL_SDS = 2.0  # wear, or a small cell's curve, stretches further than the normal error allows
 _CLOSE_ENOUGH_SOC = 1e-4  # a Newton step this small leaves an error far smaller
 
 
@@ -61,6 +62,15 @@ def soc_interval(
     return low.soc, high.soc
 
 
+@inlined
+def _long_tail(components: Records, count: int) -> float:
+    """It counts as far as SOC was read off a curve of unknown stretch, and so not after a full charge."""
+    by_curve = 0.0
+    for index in range(count):
+        by_curve += components[index].weight * max(-components[index].covariance[SOC, SOC_ERROR], 0.0)
+    return _LONG_TAIL_SDS * by_curve
+
+
 @kernel
 def summarise(cell: Record, components: Records, model: Record, work: Record) -> None:
     soc = charge_gain = offset_c = ohmic = 0.0
@@ -79,12 +89,13 @@ def summarise(cell: Record, components: Records, model: Record, work: Record) ->
     share = clip(share_of_piece(model, piece, cell.soc), 0.0, 1.0)
     map_var = between(model.map_sd, piece, share) ** 2
     lift = model.unseen_wear * cell.soc
+    high_lift = lift + (_long_tail(components, cell.count) if model.stretch_sd > 0 else 0.0)
     if cell.count == 1 and cell.doubt == 0:
         half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC] + map_var)
         low, high = soc - half_width, soc + half_width
     else:
-        low, high = cell.soc_low + moved - lift, cell.soc_high + moved - lift
+        low, high = cell.soc_low + moved - lift, cell.soc_high + moved - high_lift
         low, high = soc_interval(components, cell.count, cell.doubt, low, high, map_var)
     # A light, distant component can pull the mean past a quantile.
-    cell.soc_low, cell.soc_high = clip(low + lift, 0.0, cell.soc), clip(high + lift, cell.soc, 1.0)
+    cell.soc_low, cell.soc_high = clip(low + lift, 0.0, cell.soc), clip(high + high_lift, cell.soc, 1.0)
     cell.resistance_ohm = cell.ohmic * between(work.terminal.series_ohm, piece, share)

@@ -10,7 +10,7 @@ from bms_service.filters.compiled import Records
 from bms_service.learning.differences import COUNT as CELL_COUNT
 from bms_service.learning.frames import LONGEST_MEMORY_H
 from bms_service.learning.plain import Plain
-from bms_service.learning.unknowns import AT, COUNT, EPOCHS, RAMP_SOC
+from bms_service.learning.unknowns import ANYWHERE_SD, AT, COUNT, EPOCHS, RAMP_SOC
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Knowledge:
     """What was seen to happen in the frames that are no longer kept."""
     held: Floats = field(default_factory=lambda: np.zeros(COUNT))
     """The values whose lower end the prior holds, or zeros."""
-    start_sd: float = 1.0
+    start_sd: float = ANYWHERE_SD
     """Of the filters' SOC in the very first frame, if they were told where to start."""
 
     @classmethod

@@ -11,6 +11,7 @@ from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.learner import Learner
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.recorder import TRACK
+from bms_service.learning.unknowns import ANYWHERE_SD, COUNT
 
 _Record = TypeVar("_Record", Knowledge, Lesson)
 _SOLVED_FIELDS = ("soc", "was_used")
@@ -60,6 +61,14 @@ def _loaded(kind: type[_Record], saved: dict[str, Any], shapes: dict[str, tuple[
     return kind(**{each.name: _numbers(saved[each.name], shapes.get(each.name, ())) for each in fields(kind)})
 
 
+def _completed(knowledge: dict[str, Any]) -> dict[str, Any]:
+    """What an earlier learner did not have. New unknowns come last, and at zero they change nothing."""
+    padded = {
+        name: [*knowledge[name], *[0.0] * (COUNT - len(knowledge[name]))] for name in ("values", "held")
+    }
+    return {"start_sd": ANYWHERE_SD} | knowledge | padded
+
+
 def _loaded_frames(saved: dict[str, Any], series: int) -> Frames:
     count = len(saved["hours"])
     if count > 10 * MOST_FRAMES:
@@ -85,7 +94,7 @@ def load_learner(learner: Learner, saved: dict[str, Any]) -> None:
         learner.frames = frames[frames.rows["hours"] < until_h]
     learner.new_frames = [new_frames[index : index + 1] for index in range(len(new_frames))]
     shapes = {name: np.shape(value) for name, value in vars(learner.knowledge).items()}
-    learner.knowledge = _loaded(Knowledge, saved["knowledge"], shapes)
+    learner.knowledge = _loaded(Knowledge, _completed(saved["knowledge"]), shapes)
     learner.next_study_h, learner.dropped = _numbers(saved["next_study_h"], ()), int(saved["dropped"])
     if saved["lesson"]:
         shapes = {"ratios": (5,)} | dict.fromkeys(_LESSON_TABLES, learner.plain.knots.shape)

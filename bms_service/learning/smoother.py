@@ -12,11 +12,12 @@ from bms_service.learning.chain import solve_chain
 from bms_service.learning.counting import Links
 from bms_service.learning.frames import Frames
 from bms_service.learning.plain import Plain
-from bms_service.learning.unknowns import NOW, Epochs, Prior
+from bms_service.learning.unknowns import ANYWHERE_SD, NOW, Epochs, Prior
 from bms_service.learning.voltage import Response, VoltageModel, with_possible_stretch
 
 _DEGREES, _KNEE_DEGREES = 4.0, 30.0  # a knee is no outlier, however far off the count is
 _INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
+_VOLTAGE_NOISES, _COUNTING_NOISES = (0.6, 8.0), (0.5, 30.0)  # the bounds of `Noise`
 _FIRST_FRAME_H = 1.0
 _OUT_OF_RANGE_SD = 0.005
 _LONGEST_STEP_SOC, _LONGEST_STEP = 0.12, 0.7
@@ -40,8 +41,6 @@ class Noise:
 
     voltage: float = 1.0
     counting: float = 1.0
-    start_sd: float = 1.0
-    """Of the SOC that the filters began with."""
 
 
 @dataclass(frozen=True)
@@ -97,18 +96,22 @@ class Smoother:
         epochs: Epochs,
         prior: Prior,
         noise: Noise,
+        start_sd: float,
         used_share: float,
         leads: Floats,
         ohmic: Floats,
     ) -> None:
-        """For each cell and epoch, `leads` is the typical depth at which it is full; `ohmic`, its excess."""
+        """`start_sd` is of the SOC that the filters began with.
+
+        For each cell and epoch, `leads` is the typical depth at which it is full; `ohmic`, its excess.
+        """
         self.epochs, self.prior = epochs, prior
         self.voltage = VoltageModel(plain, frames.rows, self.epochs)
         self.links = Links(frames.rows, self.epochs, used_share)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
         self._noise, first = noise, frames.rows[0]
         self._start_soc = float(first["filter_soc"])
-        self._start_sd = noise.start_sd if first["hours"] < _FIRST_FRAME_H else Noise.start_sd
+        self._start_sd = start_sd if first["hours"] < _FIRST_FRAME_H else ANYWHERE_SD
         highest = frames.differences.argmax(axis=1)
         self._highest_v = self.voltage.rows["voltage_v"] + frames.highest_difference_v()
         self._leads, self._ohmic = (
@@ -238,7 +241,7 @@ class Smoother:
         counting = ((jumps[is_counted] ** 2 / usual_var).sum() + 3) / (freedom + 3)
         sizes = np.minimum(abs(point.response.residual_v) / point.response.sd_v, 5 * self._noise.voltage)
         voltage = (1.1 * self.looks @ sizes + 10) / (self.looks.sum() + 10)
-        return Noise(float(np.clip(voltage, 0.6, 8)), float(np.clip(counting, 0.5, 30)))
+        return Noise(float(np.clip(voltage, *_VOLTAGE_NOISES)), float(np.clip(counting, *_COUNTING_NOISES)))
 
     def solve(self, guess: Guess, rounds: int, leniency: float = 1.0) -> Solution:
         """Far from the answer no frame is an outlier: `leniency` widens the noise, and halves each round."""

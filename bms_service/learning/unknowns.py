@@ -39,15 +39,18 @@ _SIZES = {
     "lingering": 1,
     "entropy": 1,  # in volts for 20 K
     "top_lag": 1,  # the top knee comes early by this many hours of the charging current
+    "haste": 1,  # how much further the hysteresis is, when the plain model's is halfway between its branches
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
 COUNT = int(_ENDS[-1])
 NOW = {name: AT[name].stop - 1 for name in AT}
 
+ANYWHERE_SD = 1.0  # of an SOC that nobody told
 _WEAR_SD, _MAKE_STRETCH_SD = 0.043, 0.043
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
 _SLOW_HYSTERESIS_SHARE = 0.35
+_HASTE_SD = 0.4
 _TOP_LAG_H = 0.015
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
@@ -184,6 +187,7 @@ class Prior:
         for name, mean_v in (("hysteresis", -slow_v), ("slow_hysteresis", slow_v)):
             self._add(name, np.outer(sd_v, sd_v) * (0.7 + 0.3 * _alike(SHAPE_SOC, 0.3)))
             self.mean[AT[name]] = mean_v
+        self._add("haste", _HASTE_SD**2)
         self._add("entropy", (0.002 * volt) ** 2)
         self._add("top_lag", _TOP_LAG_H**2)
         self.mean[AT["top_lag"]] = _TOP_LAG_H

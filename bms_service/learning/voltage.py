@@ -22,6 +22,7 @@ _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
 _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
+_MOVING_C = 0.005
 _UNDER_THE_KNEE_V = 0.012
 _SURFACE_CHARGE_V = 0.015  # on a charge and for hours after, lead-acid's voltage says little
 TEMPERATURE_UNIT_C = 20.0
@@ -66,6 +67,8 @@ class VoltageModel:
         self.rows = {name: rows[name].astype(float) for name in rows.dtype.names}
         self._departures = plain.departures()
         self._shapes = hats(plain.soc, SHAPE_SOC)
+        way = np.tanh(self.rows["rate_c"] / _MOVING_C)
+        self._ahead = way * (1 - self.rows["hysteresis"] ** 2)
         self._colder = (plain.temperature_c - self.rows["temperature_c"]) / TEMPERATURE_UNIT_C
 
     def tables_v(self, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -144,10 +147,11 @@ class VoltageModel:
         width = np.diff(plain.soc)[piece]
         past = position - plain.soc[piece]
         ocv_v, fast_v, slow_gap_v = self.tables_v(values)
+        hysteresis = rows["hysteresis"] + one["haste"] * self._ahead
         model_v, slope_v = drop_v + one["entropy"] * colder, np.zeros(len(soc))
         for table_v, times in (
             (ocv_v, 1.0),
-            (fast_v, rows["hysteresis"]),
+            (fast_v, hysteresis),
             (slow_gap_v, rows["slow_hysteresis"]),
             (plain.by_temperature_v, -TEMPERATURE_UNIT_C * colder),
         ):
@@ -172,8 +176,9 @@ class VoltageModel:
             self._departures[piece] * (1 - share) + self._departures[piece + 1] * share
         )
         derivatives[:, AT["on_charge"]], derivatives[:, AT["on_discharge"]] = on_charge, on_discharge
-        for name in ("hysteresis", "slow_hysteresis"):
-            derivatives[:, AT[name]] = shapes * rows[name][:, None]
+        for name, side in (("hysteresis", hysteresis), ("slow_hysteresis", rows["slow_hysteresis"])):
+            derivatives[:, AT[name]] = shapes * side[:, None]
+        by_haste_v = self._ahead * np.interp(position, plain.soc, fast_v)
         by_stretch_v = plain.stretches * slope_v * by_stretch
         for name, column in (("wear", by_stretch_v), ("resistance", linear_v + shaped_v)):
             derivatives[:, AT[name]] = self._epochs * column[:, None]
@@ -185,6 +190,7 @@ class VoltageModel:
             "top_lag": slope_v * by_soc * early,
             "lingering": rows["lingering"],
             "entropy": colder,
+            "haste": by_haste_v,
             **saturating_v,
         }.items():
             derivatives[:, NOW[name]] = column
@@ -222,5 +228,6 @@ class VoltageModel:
             linear_v=linear_v,
             unshared_v=shaped_v
             + lingering_v
+            + one["haste"] * by_haste_v
             + np.interp(position, plain.soc, slow_gap_v) * (rows["slow_hysteresis"] - rows["hysteresis"]),
         )

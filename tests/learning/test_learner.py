@@ -64,7 +64,9 @@ def test_its_soc_is_close_and_honest_and_its_health_is_steady(estimates, lived):
     )
     assert np.sqrt(np.mean(errors_pct(estimates, lived)[late] ** 2)) < 2.5
     assert holds[late].mean() > 0.9
-    assert np.ptp(column(estimates, "soh_pct")[late]) < 4
+    health_pct = column(estimates, "soh_pct")[8 * DAY :]
+    assert np.ptp(health_pct) < 2
+    assert health_pct == pytest.approx(100 * lived[-1].least_ah / HOME.capacity_ah, abs=3)
     assert column(estimates, "resistance_soh_pct")[late].min() > 95
     assert not [each for estimate in estimates for each in estimate.findings if each["severity"] != "info"]
 
@@ -107,6 +109,16 @@ def test_a_restored_or_copied_pack_goes_on_as_the_first_does(halfway, estimates,
         ours = play(pack, lived[later])
         for name, points in (("soc_pct", 0.5), ("soh_pct", 3), ("resistance_soh_pct", 1)):
             assert column(ours, name) == pytest.approx(column(estimates[later], name), abs=slack * points)
+
+
+def test_a_learner_that_had_fewer_unknowns_is_taken_up(halfway, lived):
+    saved, pack = as_stored(halfway), pack_for(HOME)
+    knowledge = saved["learner"]["knowledge"]
+    del knowledge["start_sd"], knowledge["values"][-1], knowledge["held"][-1]
+    assert pack.restore(saved, HOME.step_s) == []
+    play(pack, lived[3 * DAY : 4 * DAY])
+    assert pack.learner.knowledge.studies > knowledge["studies"]
+    assert pack.learner.dropped == 0
 
 
 def test_the_model_outlives_the_loss_of_its_frames(halfway, lived):
@@ -238,6 +250,19 @@ def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
     assert estimate.soc_pct + 4 < truth[peak] < estimate.soc_high_pct
     assert estimate.soc_high_pct - estimate.soc_pct > 2 * (estimate.soc_pct - estimate.soc_low_pct)
     assert estimate.soh_low_pct < 96 < estimate.soh_high_pct
+
+
+def test_before_any_lesson_the_interval_allows_for_a_small_cells_curve():
+    home = Home(seed=17, sun_c_rate=0.1, series=1, step_s=300)
+    lived = moments(home, 2)[:432]
+    estimates = play(pack_for(home, learn=False), lived)
+    truth = np.array([moment.reading.truth.soc_pct for moment in lived])
+    assert errors_pct(estimates, lived)[72:].mean() < -5
+    assert (truth < column(estimates, "soc_high_pct")).mean() > 0.95
+
+
+def test_it_learns_that_the_hysteresis_is_crossed_sooner_than_the_generic_cells(halfway):
+    assert 0.15 < halfway.learner.knowledge.values[NOW["haste"]] < 1
 
 
 def test_a_told_start_outlives_the_first_lessons():

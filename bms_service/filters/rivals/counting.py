@@ -34,7 +34,7 @@ def _step(
         count_charge(cell, components[index], model, work, voltage_v)
         component.mean[SOC] = clip(component.mean[SOC], 0.0, 1.0)
         if not math.isnan(voltage_v):
-            take_first_guesses(cell, component, model, work)
+            take_first_guesses(cell, components[index], model, work)
             cell.doubt = 1.0 if cell.doubt > _DOUBT_TO_RESTART else 0.0
             if cell.doubt:
                 settle_doubt(cell, component, model, work, 1.0)

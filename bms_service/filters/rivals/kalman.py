@@ -58,7 +58,7 @@ def _step(
         count_charge(cell, components[index], model, work, voltage_v)
         component.covariance[SOC, SOC] += soc_walk_per_root_hour**2 * work.motion.hours
         if not math.isnan(voltage_v):
-            take_first_guesses(cell, component, model, work)
+            take_first_guesses(cell, components[index], model, work)
             if cell.doubt > 0:
                 settle_doubt(cell, component, model, work, start_widening)
             view = observe(component, model, work)

@@ -42,7 +42,7 @@ def _step(
             cell, components[index], model, work, voltage_v
         )  # counts only while a voltage is missing
         if not math.isnan(voltage_v):
-            take_first_guesses(cell, component, model, work)
+            take_first_guesses(cell, components[index], model, work)
             cell.predicted_v = observe(component, model, work).predicted_v
             soc, soc_sd = look_up(component, model, work, voltage_v)
             kept = 0.0 if cell.doubt > _DOUBT_TO_RESTART else math.exp(-step_s / smoothing_s)

@@ -161,7 +161,7 @@ def _step(
         is_measured = not math.isnan(voltages_v[index])
         take_one_gaussian(cell, components[index], voltages_v[index])
         if is_measured:
-            take_first_guesses(cell, component, model, work)
+            take_first_guesses(cell, components[index], model, work)
             if cell.doubt > 0:
                 settle_doubt(cell, component, model, work, 1.0)
         if component.covariance[SOC, SOC] != cloud.reported_var:

@@ -8,10 +8,10 @@ from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.motion import charge_weight, predict
 from bms_service.filters.observation import View, knot_voltage_v, observe, white_variance
 from bms_service.filters.reduction import merge
-from bms_service.filters.state import CHARGE_GAIN, HYSTERESIS, OFFSET, SOC
+from bms_service.filters.state import CHARGE_GAIN, OFFSET, SOC
+from bms_service.filters.vectors import overwrite
 
 _LEAST_LOOKUP_SD = 0.002
-_NEARLY_FULL = 0.95
 
 
 @kernel
@@ -68,8 +68,20 @@ def look_up(component: Record, model: Record, work: Record, voltage_v: float) ->
 
 
 @kernel
-def take_first_guesses(cell: Record, component: Record, model: Record, work: Record) -> None:
+def _merge_pasts(mixture: Records, model: Record, work: Record, soc: float) -> None:
+    """Of a cell found at this SOC. The mixture's unused places serve as scratch."""
+    own_soc, mixture[0].mean[SOC] = mixture[0].mean[SOC], soc
+    count = priors.add_recent_uses(mixture, 1, mixture[0], model, work)
+    overwrite(mixture[0], mixture[1])
+    for index in range(2, count):
+        merge(mixture[0], mixture[index])
+    mixture[0].mean[SOC] = own_soc
+
+
+@kernel
+def take_first_guesses(cell: Record, mixture: Records, model: Record, work: Record) -> None:
     """The GSF starts with components for each past and each kind of sensor. These are their moments."""
+    component = mixture[0]
     priors.doubt_what_was_told(cell, component, work)
     if cell.corrections == 0:
         tuning = work.tuning
@@ -87,9 +99,7 @@ def take_first_guesses(cell: Record, component: Record, model: Record, work: Rec
             model.capacity_sd * math.sqrt(good * tuning.good_capacity_share**2 + poor),
         )
         soc = look_up(component, model, work, cell.voltage_v)[0] if cell.doubt == 1 else component.mean[SOC]
-        share = tuning.discharged_share
-        spread = share * (1 - share + tuning.hysteresis_sd**2) + (1 - share) * tuning.start_hysteresis_sd**2
-        priors.forget(component, HYSTERESIS, share if soc > _NEARLY_FULL else -share, math.sqrt(spread))
+        _merge_pasts(mixture, model, work, soc)
     cell.corrections += 1
 
 

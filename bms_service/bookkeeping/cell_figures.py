@@ -7,6 +7,7 @@ from bms_service.cells.curves import Floats
 from bms_service.estimate import PERCENT_DIGITS
 from bms_service.filters.compiled import Records, exact_kernel
 from bms_service.filters.state import SOC
+from bms_service.filters.vectors import keep_loops_rolled
 from bms_service.prediction.power import CELL_FIELDS
 
 _OWN_FIELDS = ("soc_pct", "soc_low_pct", "soc_high_pct", "resistance_ohm", "capacity_ah", "soh_pct")
@@ -35,6 +36,7 @@ def tabulate(cells: Records, rated_ah: float, power: Floats, table: Floats) -> N
 @exact_kernel
 def tabulate_mixtures(cells: Records, components: Records, table: Floats) -> None:
     """Rows of each cell's weights, then of its means, then of its deviations. NaN fills them up."""
+    keep_loops_rolled()
     count = len(cells)
     for index in range(count):
         for place in range(table.shape[1]):

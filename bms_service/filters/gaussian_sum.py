@@ -24,7 +24,7 @@ from bms_service.filters.pieces import (
 from bms_service.filters.reduction import normalise, reduce
 from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC_ERROR
 from bms_service.filters.summary import summarise
-from bms_service.filters.vectors import overwrite, prefetch, promise_no_overlap
+from bms_service.filters.vectors import keep_loops_rolled, overwrite, prefetch, promise_no_overlap
 
 _TIDY_EVERY = 32  # steps between searches for components that have grown alike
 _LEAST_BEND_V = 1e-4
@@ -41,6 +41,7 @@ def correct(
 ) -> int:
     """Correct each component against the pieces in reach. Returns the count, which splits may have raised."""
     promise_no_overlap()
+    keep_loops_rolled()
     tuning = work.tuning
     in_doubt = cell.doubt > 0
     evidence_share = 1.0 if in_doubt else tuning.evidence_share
@@ -160,6 +161,7 @@ def _step(
     current_a: float,
     voltages_v: Floats,
 ) -> None:
+    keep_loops_rolled()
     model, work = models[0], works[0]
     was_zeroed = work.drive.zeroed >= 1
     begin_step(work, model, step_s, current_a)

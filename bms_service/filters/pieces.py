@@ -10,7 +10,7 @@ from bms_service.filters.circuit import between, clip, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import ROOT_TWO_PI, mills_ratio
 from bms_service.filters.observation import View, knot_voltage_v
-from bms_service.filters.vectors import LANES, largest, overwrite, places_from
+from bms_service.filters.vectors import LANES, keep_loops_rolled, largest, overwrite, places_from
 
 _REACH_SD = 4.0  # the outermost piece within reach runs on for ever, so nothing is cut off
 _BULK_SD = math.sqrt(3)  # the outer points of the three-point Gauss-Hermite rule
@@ -123,6 +123,7 @@ def slice_posterior(
     slices: Records, model: Record, work: Record, view: View, reach: Reach, white_var: float
 ) -> tuple[int, Likelihood]:
     """Fill `slices`, with weights that sum to one. Returns their count too."""
+    keep_loops_rolled()
     noise_var = view.linear_var + white_var
     count = reach.last - reach.first + 1
     least_exponent = math.inf
@@ -182,6 +183,7 @@ def _weighted_log_determinant(part: Record, view: View, white_var: float) -> flo
 @kernel
 def merge_to_two(slices: Records, count: int, view: View, white_var: float) -> None:
     """Merge the neighbours with the least Runnalls' cost until two slices are left."""
+    keep_loops_rolled()
     trial = slices[len(slices) - 1]
     while count > 2:
         cheapest, least_cost = 0, math.inf

@@ -5,7 +5,7 @@ import math
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import exp_of_small
 from bms_service.filters.state import JUDGED_STATES, STATES
-from bms_service.filters.vectors import overwrite
+from bms_service.filters.vectors import keep_loops_rolled, overwrite
 
 
 @kernel
@@ -82,6 +82,7 @@ def normalise(
 @kernel
 def reduce(components: Records, count: int, most: int, work: Record) -> int:
     """Merge the cheapest pair while there are too many, or while it costs next to nothing."""
+    keep_loops_rolled()
     for i in range(count):
         work.log_determinant[i] = merged_log_determinant(components[i], components[i], work)
         for j in range(i):

@@ -7,6 +7,7 @@ from bms_service.filters.circuit import between, clip, find_piece, share_of_piec
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.normal import Z_975, cumulative_and_density
 from bms_service.filters.state import CHARGE_GAIN, OFFSET, OHMIC, SOC, SOC_ERROR
+from bms_service.filters.vectors import keep_loops_rolled
 
 _TAIL = 0.025
 _LONG_TAIL_SDS = 2.0  # wear, or a small cell's curve, stretches further than the normal error allows
@@ -42,6 +43,7 @@ def soc_interval(
 
     `doubt` is spread evenly over that range, and `map_var` widens every component.
     """
+    keep_loops_rolled()
     least, most = -2 * _CLOSE_ENOUGH_SOC, 1 + 2 * _CLOSE_ENOUGH_SOC
     low = _Search(clip(low_guess, 0.0, 1.0), least, most, False)
     high = _Search(clip(high_guess, 0.0, 1.0), least, most, False)
@@ -73,6 +75,7 @@ def _long_tail(components: Records, count: int) -> float:
 
 @kernel
 def summarise(cell: Record, components: Records, model: Record, work: Record) -> None:
+    keep_loops_rolled()
     soc = charge_gain = offset_c = ohmic = 0.0
     for index in range(cell.count):
         weight, mean = components[index].weight, components[index].mean

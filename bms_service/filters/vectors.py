@@ -85,7 +85,7 @@ def _prefetch(typing_context: Any, record: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         start = builder.bitcast(arguments[0], cgutils.voidptr_t)
-        for offset in range(0, record.size, _CACHE_LINE_BYTES):
+        for offset in (*range(0, record.size, _CACHE_LINE_BYTES), record.size - 1):  # it starts mid-line
             builder.call(fetch, [builder.gep(start, [word(offset)]), word(0), word(3), word(1)])
         return context.get_dummy_value()
 
@@ -193,3 +193,16 @@ def _largest(typing_context: Any, lanes: Any) -> Any:
 
 
 largest: Any = intrinsic(_largest)
+
+
+def _keep_loops_rolled(typing_context: Any) -> Any:
+    """In the calling kernel. Most run over two or three components, where unrolling only adds branches."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+keep_loops_rolled: Any = intrinsic(_keep_loops_rolled)

@@ -10,6 +10,7 @@ from bms_service.cells.schema import MAX_CURRENT_SETS
 from bms_service.errors import InputError
 from bms_service.filters.circuit import between, blend_currents
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.vectors import keep_loops_rolled
 from bms_service.pack_settings import PackSettings
 
 DISCHARGE, CHARGE = 0, 1
@@ -71,6 +72,7 @@ def lay_out_limits(model: CellModel, settings: PackSettings) -> Records:
 @kernel
 def tabulate_blend(records: Records, models: Records) -> None:
     """Saves the exponentials of every evaluation. The test currents are the same at every temperature."""
+    keep_loops_rolled()
     limits, model = records[0], models[0]
     reach_a = 0.0
     for j in range(model.current_sets):

@@ -24,7 +24,7 @@ from bms_service.filters.state import (
     SOC_ERROR,
     STATES,
 )
-from bms_service.filters.vectors import assign_sum, promise_no_overlap
+from bms_service.filters.vectors import assign_sum, keep_loops_rolled, promise_no_overlap
 from bms_service.prediction.limits import share_of_set, walk_to_piece
 
 LOW, LIKELY, HIGH = 0, 1, 2
@@ -126,6 +126,7 @@ def _linear_v(by: tuple[float, float, float, float], state: Floats) -> float:
 def look_ahead(
     outlook: Record, cell: Record, mixture: Records, model: Record, horizon: Record, work: Record
 ) -> None:
+    keep_loops_rolled()
     promise_no_overlap()
     count, tuning, overall = cell.count, work.tuning, horizon.mean
     assign_sum(overall, ((mixture[0].weight, mixture[0].mean),))
@@ -241,6 +242,7 @@ def end_voltages_v(
     outlook: Record, horizon: Record, model: Record, limits: Record, current_a: float, likely_only: bool
 ) -> tuple[float, float, float]:
     """Low, likely and high. The curve is read at each end of the position's interval, so a knee is seen."""
+    keep_loops_rolled()
     if current_a != horizon.trial_a:
         _lay_out_trial(horizon, model, limits, current_a)
     likely_v, series_v, branches_v = _terminal(outlook, horizon, model, LIKELY)

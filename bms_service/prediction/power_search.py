@@ -4,6 +4,7 @@ import math
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.vectors import keep_loops_rolled
 from bms_service.prediction.limits import CHARGE, DISCHARGE, series_ohm
 from bms_service.prediction.outlook import HIGH, LIKELY, LOW, end_voltages_v, lay_out_horizon, look_ahead
 
@@ -51,6 +52,7 @@ def _voltage_bound(
     outlook: Record, horizon: Record, model: Record, limits: Record, way: int, level: int, most_a: float
 ) -> tuple[float, int]:
     """The greatest current up to `most_a` that the voltage allows, by the Anderson-Björck false position."""
+    keep_loops_rolled()
     sign, side = _sign(way), _side(way, level)
     rest_v = end_voltages_v(outlook, horizon, model, limits, 0.0, level == LIKELY)[side]
     limit_v, reason = limits.voltage_v[way], _BY_VOLTAGE
@@ -93,6 +95,7 @@ def _search(
     outlooks: Records, horizon: Record, model: Record, limits: Record, way: int, result: Floats
 ) -> None:
     """The weakest cell sets the current. Most cells cost one look, which shows that they allow it."""
+    keep_loops_rolled()
     sign, floor_v, ceiling_v = _sign(way), limits.voltage_v[DISCHARGE], limits.voltage_v[CHARGE]
     tried_a = math.nan
     low_v = likely_v = high_v = 0.0

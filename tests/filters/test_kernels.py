@@ -13,8 +13,8 @@ from bms_service.filters.circuit import blend_currents
 from bms_service.filters.gaussian_sum import GaussianSumFilter
 from bms_service.filters.motion import predict
 from bms_service.filters.normal import cumulative_and_density, exp_of_small, log_of_ratio, mills_ratio
-from bms_service.filters.observation import condition, observe
-from bms_service.filters.pieces import Line, straight_posterior
+from bms_service.filters.observation import condition, knot_voltage_v, observe
+from bms_service.filters.pieces import Line, lay_out_misses, straight_posterior, straighten
 from bms_service.filters.reduction import reduce
 from bms_service.filters.state import COMPONENT, JUDGED_STATES, SOC, STATES
 from bms_service.filters.summary import soc_interval
@@ -174,3 +174,26 @@ def test_a_step_takes_whole_numbers_and_any_layout_of_voltages():
         plain.step(models, float(step_s), float(current_a), np.array(voltages_v, float))
     assert odd.cells.tobytes() == plain.cells.tobytes()
     assert odd.works["drive"]["current_a"][0] == -1.5
+
+
+@pytest.mark.parametrize("knot_count", [2, 7, 21])
+@pytest.mark.parametrize(("soc", "sd"), [(0.02, 0.05), (0.5, 0.02), (0.5, 0.3), (0.99, 0.01)])
+def test_knots_taken_several_at_a_time_give_the_plain_misses_and_bend(loaded, knot_count, soc, sd):
+    work, model = loaded[0], loaded[1].copy()
+    model["knots"], model["soc"] = knot_count, 0.0
+    model["soc"][:knot_count] = np.linspace(0, 1, knot_count)
+    component = random_components(1)[0]
+    component["mean"][SOC], component["covariance"] = soc, sd**2 * np.eye(STATES)
+    view = observe(component, model, work)
+    reach = lay_out_misses(component, model, work, view, 3.6)
+    line = straighten(model, work, view, reach, 3.6)
+
+    knots = np.arange(reach.first, reach.last + 2)
+    shifts = model["soc"][knots] - view.position
+    curve_v = np.array([knot_voltage_v(component, model, work, knot) for knot in knots])
+    misses_v = 3.6 - view.offset_v - view.coupling_v * shifts - curve_v
+    nearness = np.maximum(1 - shifts**2 / view.position_var / 16, 0) ** 4
+    assert work["miss_v"][knots] == pytest.approx(misses_v)
+    assert line.bend_v == pytest.approx(
+        max(nearness * abs(misses_v - line.innovation_v + line.slope_v * shifts))
+    )

@@ -5,15 +5,12 @@ import inspect
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
 import numba
 from numba.core import types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.targetconfig import ConfigStack
 
 from bms_service.filters.linking import Kernel
 
@@ -80,43 +77,9 @@ def cache_folder() -> Path | None:
     return None
 
 
-_resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
-
-
-def _resolve_once(function: Any, context: Any, kinds: tuple[Any, ...], by_name: dict[str, Any]) -> Any:
-    resolve = types.BaseFunction.get_call_type
-    if by_name or (flags := ConfigStack.top_or_none()) is None:
-        return resolve(function, context, kinds, by_name)
-    key = (function, bool(flags.fastmath), flags.nrt, *kinds)
-    if key not in _resolved:
-        signature = resolve(function, context, kinds, by_name)
-        _resolved[key] = signature, function.get_impl_key(signature)
-    signature, implementation = _resolved[key]
-    function._impl_keys[signature.args] = implementation
-    return signature
-
-
-@contextmanager
-def _resolving_once() -> Iterator[None]:
-    """numba searches all meanings of `+` or `min` several times at each use, for the same few types."""
-    functions: Any = types.Function
-    with global_compiler_lock:
-        usual, functions.get_call_type = functions.get_call_type, _resolve_once
-        try:
-            yield
-        finally:
-            functions.get_call_type = usual
-
-
-class _QuickKernel(Kernel):
-    def compile(self, signature: Any) -> Any:
-        with _resolving_once():
-            return super().compile(signature)
-
-
 def _compile(function: _Function, is_exact: bool = False, **options: bool) -> _Function:
     fast_math = set() if is_exact else _FAST_MATH
-    compiled = _QuickKernel(function, nogil=True, fastmath=fast_math, error_model="numpy", **options)
+    compiled = Kernel(function, nogil=True, fastmath=fast_math, error_model="numpy", **options)
     if folder := cache_folder():
         users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:

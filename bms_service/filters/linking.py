@@ -4,14 +4,17 @@ Left to itself, numba gives every function a wrapper for Python, optimises it an
 then does so again within each caller. This is the only module that reaches into numba's compiler.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 from llvmlite.binding import Linkage
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
@@ -44,6 +47,34 @@ class _WholeCompiler(compiler.Compiler):  # type: ignore[misc]
             return super().compile_extra(function)
 
 
+_resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+
+
+def _resolve_once(function: Any, context: Any, kinds: tuple[Any, ...], by_name: dict[str, Any]) -> Any:
+    resolve = types.BaseFunction.get_call_type
+    if by_name or (flags := ConfigStack.top_or_none()) is None:
+        return resolve(function, context, kinds, by_name)
+    key = (function, bool(flags.fastmath), flags.nrt, *kinds)
+    if key not in _resolved:
+        signature = resolve(function, context, kinds, by_name)
+        _resolved[key] = signature, function.get_impl_key(signature)
+    signature, implementation = _resolved[key]
+    function._impl_keys[signature.args] = implementation
+    return signature
+
+
+@contextmanager
+def _resolving_once() -> Iterator[None]:
+    """numba searches all meanings of `+` or `min` several times at each use, for the same few types."""
+    functions: Any = types.Function
+    with global_compiler_lock:
+        usual, functions.get_call_type = functions.get_call_type, _resolve_once
+        try:
+            yield
+        finally:
+            functions.get_call_type = usual
+
+
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls it as any of numba's functions. Another kernel must pass its arguments by position."""
 
@@ -51,6 +82,10 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         options |= {"nopython": True, "no_cfunc_wrapper": True}
         super().__init__(function, targetoptions=options, pipeline_class=_WholeCompiler)
         self.parts: dict[tuple[Any, ...], Any] = {}
+
+    def compile(self, signature: Any) -> Any:
+        with _resolving_once():
+            return super().compile(signature)
 
     def _part(self, kinds: tuple[Any, ...]) -> Any:
         if kinds not in self.parts:

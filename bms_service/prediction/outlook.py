@@ -31,6 +31,7 @@ LOW, LIKELY, HIGH = 0, 1, 2
 
 # What the filter cannot learn from the present load: how far off the model is at a much greater one.
 _PULSE_RESISTANCE_SD = 0.04
+_NEARLY_FULL = 0.995
 
 HORIZON = np.dtype(
     [
@@ -122,6 +123,15 @@ def _linear_v(by: tuple[float, float, float, float], state: Floats) -> float:
     return linear_v
 
 
+@inlined
+def _shows_room(cell: Record, model: Record, horizon: Record) -> bool:
+    """Whether the voltage, less what a charge adds to it, is under that of a full cell."""
+    added_v = horizon.current_a * cell.resistance_ohm + cell.polarisation_v if horizon.current_a > 0 else 0.0
+    piece = find_piece(model, _NEARLY_FULL)
+    share = clip(share_of_piece(model, piece, _NEARLY_FULL), 0.0, 1.0)
+    return bool(cell.voltage_v - added_v < between(model.ocv_v, piece, share))
+
+
 @kernel
 def look_ahead(
     outlook: Record, cell: Record, mixture: Records, model: Record, horizon: Record, work: Record
@@ -187,6 +197,9 @@ def look_ahead(
         above = clip(above, cell.soc_high - cell.soc, cell.soc_high - cell.soc + aside)
     position += horizon.lag_soc
     outlook.soc[LOW], outlook.soc[LIKELY], outlook.soc[HIGH] = cell.soc_low, cell.soc, cell.soc_high
+    if cell.soc_high > _NEARLY_FULL and _shows_room(cell, model, horizon):
+        # Only a charge can show where full is, so doubt alone must not stop one.
+        outlook.soc[HIGH] = max(cell.soc, _NEARLY_FULL)
     # No cell is much emptier than empty or fuller than full, whatever the tail of a Gaussian says.
     outlook.position[LOW] = max(position - below, min(position, model.soc[0]))
     outlook.position[LIKELY] = position

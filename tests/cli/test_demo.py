@@ -70,7 +70,8 @@ def test_a_terminal_shows_the_estimate_beside_the_truth_with_power_and_time_left
     os.close(theirs)
     assert low_pct <= soc_pct <= high_pct
     assert low_pct <= truth_pct <= high_pct
-    assert min(give_w, take_w) > 0
+    assert give_w > 0
+    assert take_w > 0 or high_pct > 99
     wait_until(lambda: not is_listening(demo.mqtt_port), 30)  # the broker does not outlive a SIGKILL
 
 

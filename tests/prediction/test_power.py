@@ -8,7 +8,10 @@ from bms_service import InputError, Pack
 from bms_service.filters import state
 from bms_service.filters.circuit import blend_currents
 from bms_service.filters.registry import _CLASSES
+from simulators.homes import Home
 from simulators.pack import SimulatedPack
+from simulators.runs import under_ceiling
+from tests.support.homes import moments, pack_for, play
 from tests.support.predicting import STRAIGHT_CELL, driven, exact_pack, feed
 
 # The 8-cell pack of Burgos-Mellado et al. (2016), as one series position.
@@ -185,3 +188,33 @@ def test_the_interval_is_ordered_from_full_to_empty(name, chemistry):
 def test_a_floor_over_the_cells_own_ceiling_is_refused(tmp_path):
     with pytest.raises(InputError, match="for one cell"):
         exact_pack(tmp_path, 50, STRAIGHT_CELL, min_cell_voltage_v=48)
+
+
+def charged_as_allowed(pack, battery, rate_c, start_s=0.0):
+    """The true SOC at which a charger that obeys the limit is first told to stop."""
+    reading = battery.step(0.0, 0.0)
+    for minute in range(1, 1800):
+        estimate = pack.step(start_s + 60 * minute, reading.current_a, reading.cell_voltages_v)
+        if estimate.charge_limit_a == 0:
+            break
+        wanted_a = min(rate_c * battery.capacity_ah, estimate.charge_limit_a)
+        current_a, states = under_ceiling(battery, wanted_a, 60)
+        reading = battery.advance(states, current_a, 60)
+    return battery.soc_pct
+
+
+@pytest.mark.parametrize("chemistry", ["lfp", "nmc"])
+@pytest.mark.parametrize(("soc_pct", "rate_c"), [(40, 0.2), (75, 0.05), (85, 0.4)])
+def test_doubt_does_not_stop_the_first_charge(chemistry, soc_pct, rate_c):
+    battery = SimulatedPack(chemistry, series=1, capacity_ah=200, soc_pct=soc_pct)
+    assert charged_as_allowed(Pack(chemistry, capacity_ah=200), battery, rate_c) > 95
+
+
+def test_nor_does_the_allowance_for_wear_in_a_pack_that_was_never_full():
+    home = Home(seed=2, sun_c_rate=0.085, series=1, step_s=300)
+    lived, pack = moments(home, 3), pack_for(home)
+    play(pack, lived)
+    last = lived[-1].reading
+    battery = SimulatedPack("lfp", series=1, capacity_ah=200, soc_pct=last.truth.soc_pct)
+    assert pack.learner.lesson.unseen_wear > 0
+    assert charged_as_allowed(pack, battery, 0.3, last.time_s) > 95

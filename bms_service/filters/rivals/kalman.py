@@ -78,7 +78,7 @@ def _step(
 
 
 class ExtendedKalmanFilter(Filter):
-    settings = KalmanSettings(noise_scale=100.0, soc_walk_per_root_hour=0.01, start_widening=4.0)
+    settings = KalmanSettings(noise_scale=10.0, start_widening=4.0)
 
     def step(self, models: Records, step_s: float, current_a: float, voltages_v: Floats) -> None:
         _step(
@@ -98,5 +98,5 @@ class LinearisedKalmanFilter(ExtendedKalmanFilter):
     """Its gain comes from one fixed slope. Its predicted voltage still comes from the whole curve."""
 
     settings = KalmanSettings(
-        noise_scale=30.0, soc_walk_per_root_hour=0.01, start_widening=1.0, operating_span=0.9
+        noise_scale=100.0, soc_walk_per_root_hour=0.01, start_widening=1.0, operating_span=0.9
     )

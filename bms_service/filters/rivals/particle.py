@@ -186,7 +186,7 @@ def _step(
 class ParticleFilter(Filter):
     """Seeded, so that the same log gives the same estimates."""
 
-    settings = ParticleSettings(noise_scale=64.0, start_walk_per_root_hour=0.3, start_s=600.0, roughening=0.1)
+    settings = ParticleSettings(noise_scale=16.0, start_walk_per_root_hour=0.1, start_s=200.0, roughening=0.1)
 
     def __init__(self, *arguments: Any, particle_count: int = 200, seed: int = 0, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)

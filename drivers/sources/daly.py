@@ -22,6 +22,7 @@ class DalySettings(BusSettings):
     """The board's number, as in other drivers. A higher value is the host's address to ask with."""
 
     gap_s = 0.03  # longer than the gaps within a burst, whose surplus frames must pass first
+    refuses_contested_port = False  # such settings started in release 0.1.0, so they still must
 
     @model_validator(mode="after")
     def _names_one_board(self) -> Self:

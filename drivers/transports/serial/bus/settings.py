@@ -26,6 +26,8 @@ class BusSettings(BoardSettings):
     """How long the line must be quiet before each request."""
     of_the_port: ClassVar[tuple[str, ...]] = ("driver", "baud", "mode")
     """The settings on which all packs of one port must agree."""
+    refuses_contested_port: ClassVar[bool] = True
+    """Whether a source that cannot share its port stops the start, or only draws a warning."""
     usual_step_ma: ClassVar[int | None] = None
     """Where makes differ tenfold in the current's step, the one that the codec assumes."""
 

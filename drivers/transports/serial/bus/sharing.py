@@ -56,18 +56,23 @@ def _pairs_on_one_port(
 def check_shared_ports(sources: Mapping[str, SourceSettings]) -> None:
     """Takes every source by a name for the message. Raises `OpenError` for what no retry would mend."""
     for both, first, second in _pairs_on_one_port(sources):
-        is_on_a_bus = isinstance(first, BusSettings) or isinstance(second, BusSettings)
-        if is_on_a_bus and (conflict := _conflict(first, second)):
+        is_strict = any(isinstance(s, BusSettings) and s.refuses_contested_port for s in (first, second))
+        if is_strict and (conflict := _conflict(first, second)):
             raise OpenError(f"{both}, but {conflict}")
 
 
 def contested_ports(sources: Mapping[str, SourceSettings]) -> list[str]:
-    """Warnings for drivers that each open the port for themselves. A network adapter may serve two alike."""
+    """Warnings for the conflicts that `check_shared_ports` lets pass."""
     return [
-        f"{both}, but their drivers cannot share it, so only one will be read; give each a port of its own"
+        f"{both}, so only one will be read: {conflict}"
         for both, first, second in _pairs_on_one_port(sources)
-        if not isinstance(first, BusSettings) and ("://" not in first.port or first.driver != second.driver)
+        if (conflict := _conflict(first, second)) and not _connect_apart(first, second)
     ]
+
+
+def _connect_apart(first: SerialSettings, second: SerialSettings) -> bool:
+    """A network adapter may serve two alike that each open a connection of their own."""
+    return "://" in first.port and first.driver == second.driver and not isinstance(first, BusSettings)
 
 
 async def read(settings: BusSettings, host: Host) -> None:

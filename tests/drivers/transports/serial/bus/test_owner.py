@@ -216,6 +216,7 @@ async def test_the_port_outlives_the_pack_that_opened_it_and_an_unplugging():
         ({"address": 2, "baud": 9600}, "differ in baud"),
         ({"driver": "pace", "address": 2}, "cannot share"),
         ({"driver": "jbd"}, "cannot share"),
+        ({"driver": "daly"}, "cannot share"),
     ],
 )
 def test_packs_that_cannot_share_their_port_are_refused_before_the_start(tmp_path, second, complaint):

@@ -6,8 +6,8 @@ from bms_service.bookkeeping.figures import rounded
 from bms_service.cells.curves import Floats
 from bms_service.estimate import PERCENT_DIGITS
 from bms_service.filters.compiled import Records, exact_kernel
+from bms_service.filters.hints import keep_loops_rolled
 from bms_service.filters.state import SOC
-from bms_service.filters.vectors import keep_loops_rolled
 from bms_service.prediction.power import CELL_FIELDS
 
 _OWN_FIELDS = ("soc_pct", "soc_low_pct", "soc_high_pct", "resistance_ohm", "capacity_ah", "soh_pct")

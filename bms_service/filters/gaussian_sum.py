@@ -9,6 +9,7 @@ from bms_service.filters import priors
 from bms_service.filters.base import Filter, begin_step
 from bms_service.filters.compiled import Direct, Record, Records, inlined, kernel
 from bms_service.filters.ends import meet_ends
+from bms_service.filters.hints import keep_loops_rolled, overwrite, prefetch, promise_no_overlap
 from bms_service.filters.motion import charge_weight, predict
 from bms_service.filters.normal import log_of_ratio
 from bms_service.filters.observation import condition, observe, symmetrise, white_variance
@@ -24,7 +25,6 @@ from bms_service.filters.pieces import (
 from bms_service.filters.reduction import normalise, reduce
 from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC_ERROR
 from bms_service.filters.summary import summarise
-from bms_service.filters.vectors import keep_loops_rolled, overwrite, prefetch, promise_no_overlap
 
 _TIDY_EVERY = 32  # steps between searches for components that have grown alike
 _LEAST_BEND_V = 1e-4

@@ -1,7 +1,8 @@
 """Has each kernel that Python calls optimised once, together with all that it calls.
 
 Left to itself, numba gives every function a wrapper for Python, optimises it and makes its machine code, and
-then does so again within each caller. This is the only module that reaches into numba's compiler.
+then does so again within each caller. This, `Direct`, and the intrinsics in `vectors`, `lanes` and `hints`
+rest on numba's internals, which is why its version is bounded.
 """
 
 from collections.abc import Callable, Iterator

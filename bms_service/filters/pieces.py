@@ -8,9 +8,10 @@ import numpy as np
 from bms_service.cells.schema import MAX_KNOTS
 from bms_service.filters.circuit import between, clip, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.hints import keep_loops_rolled, overwrite
+from bms_service.filters.lanes import LANES, largest, places_from
 from bms_service.filters.normal import ROOT_TWO_PI, mills_ratio
 from bms_service.filters.observation import View, knot_voltage_v
-from bms_service.filters.vectors import LANES, keep_loops_rolled, largest, overwrite, places_from
 
 _REACH_SD = 4.0  # the outermost piece within reach runs on for ever, so nothing is cut off
 _BULK_SD = math.sqrt(3)  # the outer points of the three-point Gauss-Hermite rule

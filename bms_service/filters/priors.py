@@ -4,6 +4,7 @@ import math
 
 from bms_service.filters.circuit import NEAR_ZERO_C
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.hints import overwrite
 from bms_service.filters.motion import fade
 from bms_service.filters.reduction import merge, reduce
 from bms_service.filters.state import (
@@ -20,7 +21,6 @@ from bms_service.filters.state import (
     SOC_ERROR,
     STATES,
 )
-from bms_service.filters.vectors import overwrite
 
 _TEETH = 13  # a comb of narrow components stands for "anywhere from empty to full"
 _TOOTH_SD = 0.6 / (_TEETH - 1)
@@ -30,7 +30,7 @@ _LONG_REST_S = 7200.0
 _STILL_BUILT = 0.9
 _UNSEEN_WEAR_SD = 0.06
 _FULL_SD, _SUNK_SDS = 0.005, 1.5
-_NEARLY_FULL = 0.95
+_JUST_CHARGED_SOC = 0.95
 _MOST_TOLD_DOUBT = 0.25
 _MOST_SURPRISE = 2.0  # a standing load may happen to cancel an offset
 
@@ -164,7 +164,7 @@ def add_recent_uses(pool: Records, count: int, component: Record, model: Record,
     """
     tuning = work.tuning
     rate_c = work.drive.current_a * 3600 / model.capacity_as
-    was_charged = component.mean[SOC] > _NEARLY_FULL
+    was_charged = component.mean[SOC] > _JUST_CHARGED_SOC
     direction = 1.0 if was_charged else -1.0
     likely_share = tuning.discharged_share if was_charged or rate_c < _AT_REST_C else 0.5
     shares = (likely_share * tuning.steady_share, likely_share * (1 - tuning.steady_share), 1 - likely_share)

@@ -3,9 +3,9 @@
 import math
 
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.hints import keep_loops_rolled, overwrite
 from bms_service.filters.normal import exp_of_small
 from bms_service.filters.state import JUDGED_STATES, STATES
-from bms_service.filters.vectors import keep_loops_rolled, overwrite
 
 
 @kernel

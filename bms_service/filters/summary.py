@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.hints import keep_loops_rolled
 from bms_service.filters.normal import Z_975, cumulative_and_density
 from bms_service.filters.state import CHARGE_GAIN, OFFSET, OHMIC, SOC, SOC_ERROR
-from bms_service.filters.vectors import keep_loops_rolled
 
 _TAIL = 0.025
 _LONG_TAIL_SDS = 2.0  # wear, or a small cell's curve, stretches further than the normal error allows

@@ -10,7 +10,7 @@ from bms_service.cells.schema import MAX_CURRENT_SETS
 from bms_service.errors import InputError
 from bms_service.filters.circuit import between, blend_currents
 from bms_service.filters.compiled import Record, Records, inlined, kernel
-from bms_service.filters.vectors import keep_loops_rolled
+from bms_service.filters.hints import keep_loops_rolled
 from bms_service.pack_settings import PackSettings
 
 DISCHARGE, CHARGE = 0, 1

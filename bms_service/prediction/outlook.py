@@ -11,6 +11,7 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.schema import MAX_CURRENT_SETS, MAX_KNOTS
 from bms_service.filters.circuit import between, clip, find_piece, saturating_ohm, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.hints import keep_loops_rolled, promise_no_overlap
 from bms_service.filters.normal import Z_975
 from bms_service.filters.observation import soc_error_size
 from bms_service.filters.state import (
@@ -24,14 +25,14 @@ from bms_service.filters.state import (
     SOC_ERROR,
     STATES,
 )
-from bms_service.filters.vectors import assign_sum, keep_loops_rolled, promise_no_overlap
+from bms_service.filters.vectors import assign_sum
 from bms_service.prediction.limits import share_of_set, walk_to_piece
 
 LOW, LIKELY, HIGH = 0, 1, 2
 
 # What the filter cannot learn from the present load: how far off the model is at a much greater one.
 _PULSE_RESISTANCE_SD = 0.04
-_NEARLY_FULL = 0.995
+_NEARLY_FULL_SOC = 0.995
 
 HORIZON = np.dtype(
     [
@@ -42,6 +43,7 @@ HORIZON = np.dtype(
         ("history_lag_soc", "f8"),
         ("saturating_v", "f8"),  # how much of the saturating term has come into play
         ("reserve_soc", "f8"),  # of the rated capacity
+        ("nearly_full_v", "f8"),  # at rest
         ("left_v", "f8", MAX_KNOTS),  # what is left by then of the present polarisation
         ("history_v", "f8", MAX_KNOTS),
         ("branch_ohm", "f8", MAX_KNOTS),  # how much of the branches' resistance has come into play
@@ -84,6 +86,9 @@ def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: fl
     promise_no_overlap()
     horizon.current_a, horizon.trial_a = drive.current_a, math.nan
     horizon.charge_soc_per_a = horizon_s / model.capacity_as
+    piece = find_piece(model, _NEARLY_FULL_SOC)
+    share = clip(share_of_piece(model, piece, _NEARLY_FULL_SOC), 0.0, 1.0)
+    horizon.nearly_full_v = between(model.ocv_v, piece, share)
     horizon.lag_soc_per_a = horizon.lag_soc = horizon.history_lag_soc = horizon.saturating_v = 0.0
     for knot in range(model.knots):
         horizon.left_v[knot] = horizon.history_v[knot] = horizon.branch_ohm[knot] = 0.0
@@ -124,12 +129,10 @@ def _linear_v(by: tuple[float, float, float, float], state: Floats) -> float:
 
 
 @inlined
-def _shows_room(cell: Record, model: Record, horizon: Record) -> bool:
+def _shows_room(cell: Record, horizon: Record) -> bool:
     """Whether the voltage, less what a charge adds to it, is under that of a full cell."""
     added_v = horizon.current_a * cell.resistance_ohm + cell.polarisation_v if horizon.current_a > 0 else 0.0
-    piece = find_piece(model, _NEARLY_FULL)
-    share = clip(share_of_piece(model, piece, _NEARLY_FULL), 0.0, 1.0)
-    return bool(cell.voltage_v - added_v < between(model.ocv_v, piece, share))
+    return bool(cell.voltage_v - added_v < horizon.nearly_full_v)
 
 
 @kernel
@@ -197,9 +200,9 @@ def look_ahead(
         above = clip(above, cell.soc_high - cell.soc, cell.soc_high - cell.soc + aside)
     position += horizon.lag_soc
     outlook.soc[LOW], outlook.soc[LIKELY], outlook.soc[HIGH] = cell.soc_low, cell.soc, cell.soc_high
-    if cell.soc_high > _NEARLY_FULL and _shows_room(cell, model, horizon):
+    if cell.soc_high > _NEARLY_FULL_SOC and _shows_room(cell, horizon):
         # Only a charge can show where full is, so doubt alone must not stop one.
-        outlook.soc[HIGH] = max(cell.soc, _NEARLY_FULL)
+        outlook.soc[HIGH] = max(cell.soc, _NEARLY_FULL_SOC)
     # No cell is much emptier than empty or fuller than full, whatever the tail of a Gaussian says.
     outlook.position[LOW] = max(position - below, min(position, model.soc[0]))
     outlook.position[LIKELY] = position

@@ -9,7 +9,7 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.schema import MAX_BRANCHES
 from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
-from bms_service.filters.vectors import keep_loops_rolled
+from bms_service.filters.hints import keep_loops_rolled
 from bms_service.prediction.chance import below, next_state, uniform
 from bms_service.prediction.limits import DISCHARGE, series_ohm, walk_to_piece
 from bms_service.prediction.load.levels import Labels

@@ -4,7 +4,7 @@ import math
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Record, Records, inlined, kernel
-from bms_service.filters.vectors import keep_loops_rolled
+from bms_service.filters.hints import keep_loops_rolled
 from bms_service.prediction.limits import CHARGE, DISCHARGE, series_ohm
 from bms_service.prediction.outlook import HIGH, LIKELY, LOW, end_voltages_v, lay_out_horizon, look_ahead
 

@@ -5,11 +5,11 @@ import math
 from bms_service.filters import priors
 from bms_service.filters.circuit import clip
 from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.hints import overwrite
 from bms_service.filters.motion import charge_weight, predict
 from bms_service.filters.observation import View, knot_voltage_v, observe, white_variance
 from bms_service.filters.reduction import merge
 from bms_service.filters.state import CHARGE_GAIN, OFFSET, SOC
-from bms_service.filters.vectors import overwrite
 
 _LEAST_LOOKUP_SD = 0.002
 

@@ -5,7 +5,7 @@ import os
 import shutil
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -45,25 +45,37 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
+def atomically(path: Path, keep_old_as: Path | None = None) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete, and on the disk."""
+    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.part")
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            with path.open("wb") as file:
-                yield file
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
-        try:
-            with draft.open("wb") as file:
-                if target.exists():  # a private file stays private
-                    shutil.copymode(target, draft)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with draft.open("wb") as file:
+            if path.exists():  # a private file stays private
+                shutil.copymode(path, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if keep_old_as and path.exists():
+            path.replace(keep_old_as)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those that a power cut left behind, in a folder that no other process writes to."""
+    for draft in folder.glob(".*.part"):
+        with suppress(OSError):
+            draft.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """`atomically`, for a path that a user named: it may be a link, or a pipe or device."""
+    try:
+        is_stream = path.exists() and not path.is_file()
+        with path.open("wb") if is_stream else atomically(path.resolve()) as file:
+            yield file
     except OSError as error:
         if error.filename is not None and not str(error.filename).endswith(".part"):
             raise

@@ -6,6 +6,7 @@ import sys
 import tomli_w
 
 from bms_service.errors import InputError
+from bms_service.lab.output import printable
 from drivers import OpenError
 from drivers.probe.bluetooth import Nearby, survey
 from drivers.transports.ble import DEFAULT_ADAPTER
@@ -27,7 +28,7 @@ async def probe_bluetooth(port: str, patience_s: float) -> None:
     if not devices:
         raise InputError("nothing is in range; close the maker's app, move closer, or raise --patience-s")
     for device in devices:
-        name = "".join(letter if letter.isprintable() else "?" for letter in device.name[:_LONGEST_NAME])
+        name = printable(device.name[:_LONGEST_NAME])
         print(f"# {device.address}  {device.signal_dbm:4} dBm  {name:24}  {device.what}".rstrip())
     if lack:
         print(f"# No BMS can be told: {lack}")

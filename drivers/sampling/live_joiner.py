@@ -6,13 +6,14 @@ from typing import Literal
 from drivers.board_state import BoardState
 from drivers.contract import Host
 from drivers.sampling.joiner import Joiner
+from drivers.sampling.plausible import CELL_V, TEMPERATURE_C
 
 Quantity = Literal["current_a", "voltage_v", "cell_voltages_v", "temperatures_c", "board_soc_pct"]
 
 _POSSIBLE = {
     "current_a": (-1e9, 1e9),  # before current_scale
-    "cell_voltages_v": (0.3, 5.5),
-    "temperatures_c": (-60.0, 125.0),
+    "cell_voltages_v": CELL_V,
+    "temperatures_c": TEMPERATURE_C,
     "board_soc_pct": (0.0, 100.0),
 }
 
@@ -27,7 +28,7 @@ class Joining:
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._closed = False
-        self._possible = _POSSIBLE | {"voltage_v": (0.3 * host.series, 1e5)}
+        self._possible = _POSSIBLE | {"voltage_v": (CELL_V[0] * host.series, 1e5)}
 
     def add(self, quantity: Quantity, index: int, value: float | None) -> None:
         """`index` counts cells and probes from 0. None means invalid."""

@@ -7,8 +7,8 @@ from dataclasses import replace
 from drivers.contract import Host
 from drivers.sample import Sample
 
-_CELL_V = (0.3, 5.5)
-_TEMPERATURE_C = (-60.0, 125.0)
+CELL_V = (0.3, 5.5)
+TEMPERATURE_C = (-60.0, 125.0)
 
 
 class Plausible:
@@ -18,13 +18,13 @@ class Plausible:
         self._host = host
 
     def cell_v(self, number: int, value: float | None) -> float | None:
-        return self._within(value, *_CELL_V, f"V on cell {number}")
+        return self._within(value, *CELL_V, f"V on cell {number}")
 
     def voltage_v(self, value: float | None) -> float | None:
-        return self._within(value, self._host.series * _CELL_V[0], math.inf, "V on the pack")
+        return self._within(value, self._host.series * CELL_V[0], math.inf, "V on the pack")
 
     def temperature_c(self, value: float | None) -> float | None:
-        return self._within(value, *_TEMPERATURE_C, "degC on a probe")
+        return self._within(value, *TEMPERATURE_C, "degC on a probe")
 
     def soc_pct(self, value: float | None) -> float | None:
         return self._within(value, 0, 100, "% of SOC")
@@ -49,9 +49,9 @@ def fits_pack(cell_count: int, host: Host, board: str) -> bool:
 def _is_plainly_possible(sample: Sample, series: int) -> bool:
     """The usual case, which needs no new sample."""
     return (
-        _all_within(sample.cell_voltages_v or (), *_CELL_V)
-        and _all_within(sample.temperatures_c, *_TEMPERATURE_C)
-        and _all_within([sample.voltage_v], series * _CELL_V[0], math.inf)
+        _all_within(sample.cell_voltages_v or (), *CELL_V)
+        and _all_within(sample.temperatures_c, *TEMPERATURE_C)
+        and _all_within([sample.voltage_v], series * CELL_V[0], math.inf)
         and _all_within([sample.board_soc_pct], 0, 100)
     )
 

@@ -11,6 +11,7 @@ from rich.text import Text
 from bms_service.cli.demo.scenes import Scene
 from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.view import PackView, learning_advice
+from bms_service.lab.output import printable
 from simulators.reading import Truth
 
 _UNKNOWN = "-"
@@ -36,7 +37,7 @@ def introduction(scene: Scene, settings: Settings) -> Text:
     }
     text = Text()
     for note in scene.notes:
-        text.append(f"{_printable(note)}\n", "dim")
+        text.append(f"{printable(note)}\n", "dim")
     for name, place in places.items():
         text.append(f"\n  {name:13}").append(place, "cyan")
     return text.append(f"\n  {'Stop':13}Ctrl-C\n")
@@ -48,12 +49,12 @@ def compiling(share: float) -> Text:
 
 
 def heading(scene: Scene) -> Text:
-    return Text(f"Playing {_printable(scene.title)} at {scene.speed:g} times real time\n", "bold")
+    return Text(f"Playing {printable(scene.title)} at {scene.speed:g} times real time\n", "bold")
 
 
 def frame(scene: Scene, pack: PackView, truth: Truth | None, ended: bool, most_cells: int) -> RenderableType:
     if pack.estimate is None:
-        return Text(f"No estimate yet. {_printable(pack.problem or '')}")
+        return Text(f"No estimate yet. {printable(pack.problem or '')}")
     state, cells = pack.estimate.scalars(), pack.estimate.cells
     forecast = pack.forecast.scalars() if pack.forecast else {}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -87,7 +88,7 @@ def frame(scene: Scene, pack: PackView, truth: Truth | None, ended: bool, most_c
     if ended:
         lines.append("The log has ended. The page and the broker stay up until Ctrl-C.")
     findings = pack.estimate.findings[:_MOST_FINDINGS]
-    noticed = (Text(f"Finding: {_printable(finding['detail'])}", "bold yellow") for finding in findings)
+    noticed = (Text(f"Finding: {printable(finding['detail'])}", "bold yellow") for finding in findings)
     return Group(table, Text("\n" + "\n".join(lines)), *noticed)
 
 
@@ -144,7 +145,3 @@ def _duration(seconds: float | None) -> str:
     if hours >= 48:
         return f"{hours / 24:.1f} d"
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

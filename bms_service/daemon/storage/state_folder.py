@@ -11,7 +11,7 @@ from bms_service.daemon.file_names import file_stem
 from bms_service.daemon.logs import log
 from bms_service.daemon.storage.state_file import NewerFormatError, Saved, encode, read
 from bms_service.errors import InputError
-from bms_service.text_files import replacing
+from bms_service.text_files import atomically, remove_drafts
 
 
 class StateFolder:
@@ -39,6 +39,7 @@ class StateFolder:
                 ) from None
             raise
         self._descriptor = descriptor
+        remove_drafts(self.path)
 
     def unlock(self) -> None:
         if self._descriptor is not None:
@@ -69,7 +70,7 @@ class StateFolder:
         frames = learner["frames"]
         stamp = (zlib.crc32(frames["hours"]), frames["solved"])
         if stamp != self._saved_frames.get(pack) or not self._frames_file(pack).exists():
-            with replacing(self._frames_file(pack)) as file:
+            with atomically(self._frames_file(pack)) as file:
                 file.write(encode(Saved(saved.last_sample, frames)))
             self._saved_frames[pack] = stamp
         return Saved(saved.last_sample, saved.pack | {"learner": learner | {"frames": None}})
@@ -107,18 +108,8 @@ class StateFolder:
             if path in self._to_set_aside:
                 self._move_aside(path)
         saved = self._without_frames(pack, saved)
-        partial = newest.with_name(f"{newest.name}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(encode(saved))
-                file.flush()
-                os.fsync(file.fileno())
-            if newest.exists():
-                newest.replace(previous)
-            partial.replace(newest)
-        finally:
-            if os.path.lexists(partial):
-                partial.unlink()
+        with atomically(newest, keep_old_as=previous) as file:
+            file.write(encode(saved))
         if self._descriptor is not None:
             os.fsync(self._descriptor)
 

@@ -96,6 +96,13 @@ def test_a_save_that_is_cut_short_leaves_the_last_whole_one(folder, monkeypatch,
     assert loaded(folder) == 2
 
 
+def test_a_draft_that_a_power_cut_left_is_removed_at_the_next_start(folder):
+    folder.unlock()
+    (folder.path / ".house.json.4711.part").write_text("torn")
+    folder.lock()
+    assert sorted(folder.path.iterdir()) == sorted(folder.files("house"))
+
+
 @pytest.mark.parametrize("name", ["..", "house.json", "<b>Küche", "a\\b"])
 def test_any_name_gets_a_file_of_its_own_inside_the_folder(folder, name):
     folder.save(name, state(5))

@@ -103,6 +103,7 @@ def test_the_fit_finds_the_gassing_and_the_curve(tmp_path):
             rows.append(f"{120 * len(rows)},{current_a:.3f},{voltage_v / 6:.4f},25")
     (tmp_path / "log.csv").write_text("\n".join(rows))
     cell = fit_cell({"log": read_log(tmp_path / "log.csv")}, "lead-acid", 100).cell
+    assert cell.limits.max_charge_a == 25
     assert cell.gassing.current_a == pytest.approx(current_at_full_a(), rel=0.3)
     (tmp_path / "cell.toml").write_text(cell_text(cell), encoding="utf-8")
     pack = Pack(tmp_path / "cell.toml", series=6)

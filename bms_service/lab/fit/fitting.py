@@ -92,7 +92,9 @@ def _limits(runs: list[Run], chemistry: Chemistry, capacity_ah: float) -> Limits
         min_voltage_v=chemistry.min_voltage_v,
         max_voltage_v=chemistry.max_voltage_v,
         max_discharge_a=rounded(max(-current_a.min(), capacity_ah), 2),
-        max_charge_a=rounded(max(np.quantile(current_a, 0.99), capacity_ah / 2), 2),
+        max_charge_a=rounded(
+            max(np.quantile(current_a, 0.99), chemistry.generic_max_charge_c * capacity_ah), 2
+        ),
     )
 
 

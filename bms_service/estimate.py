@@ -199,6 +199,10 @@ class Estimate:
     faults: dict[str, int]
     """How many of the sample's readings were left out, by reason."""
 
+    @property
+    def cell_soc_pct(self) -> Floats:
+        return self.cells.soc_pct
+
     def scalars(self) -> dict[str, Any]:
         """The scalar fields of the `state` message."""
         return dict(zip(SCALARS, _published_values(self), strict=True))
@@ -206,7 +210,7 @@ class Estimate:
     def message(self) -> dict[str, Any]:
         """The `state` message; `cell_soc_pct` is a numpy array."""
         message = self.scalars()
-        message["cell_soc_pct"] = self.cells.soc_pct
+        message["cell_soc_pct"] = self.cell_soc_pct
         message["findings"] = self.findings
         return message
 

@@ -51,7 +51,7 @@ def test_the_readme_example_runs(capsys):
 def test_it_finds_the_soc_under_load_from_no_start_or_a_wrong_one(settings):
     pack = Pack(CELL, series=2, **settings)
     *_, (truth, estimate) = follow(pack, itertools.islice(drive(), 280, 900))
-    assert estimate.cells.soc_pct == pytest.approx(truth.cell_soc_pct, abs=2)
+    assert estimate.cell_soc_pct == pytest.approx(truth.cell_soc_pct, abs=2)
     assert width(estimate) < 5
 
 

@@ -9,6 +9,7 @@ from bms_service.bookkeeping.energy import area_above_reserve_v
 from bms_service.cells.curves import Floats
 from bms_service.estimate import PERCENT_DIGITS, SCALARS, Status
 from bms_service.filters.compiled import Records, exact_kernel
+from bms_service.filters.ends import has_met_an_end
 from bms_service.filters.string import sum_up
 from bms_service.learning.condition import Need
 from bms_service.prediction.outlook import HIGH, LIKELY, LOW
@@ -106,7 +107,7 @@ def work_out(
     row.soh_pct, row.soh_low_pct, row.soh_high_pct = health_pct
     row.current_offset_a = rounded(offset_c * capacity[RATED_AH], 1e4)
     row.energy_wh = rounded(usable_ah * area_above_reserve_v(areas_v, soc, limits[0].reserve_soc), 1e3)
-    is_full = soc >= _FULL_SOC and low >= _SURELY_ABOVE_SOC and not is_blind
+    is_full = soc >= _FULL_SOC and (low >= _SURELY_ABOVE_SOC or has_met_an_end(cells)) and not is_blind
     row.since_full_s = 0.0 if is_full else rounded(since_full_s, 1.0)
 
     string_power(cells, components, works, models, limits, usable, horizons, outlooks, power)

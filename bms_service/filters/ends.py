@@ -70,3 +70,12 @@ def meet_ends(cell: Record, mixture: Records, model: Record, work: Record, volta
     for index in range(cell.count):
         if way * (soc - mixture[index].mean[SOC]) > _END_SD:
             _move_to(mixture[index], work, soc)
+
+
+@kernel
+def has_met_an_end(cells: Records) -> bool:
+    """Whether any cell's voltage has been plainly on a knee for a while."""
+    longest_s = 0.0
+    for index in range(len(cells)):
+        longest_s = max(longest_s, cells[index].at_end_s)
+    return longest_s >= _PATIENCE_S

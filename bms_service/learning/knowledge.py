@@ -32,6 +32,8 @@ class Knowledge:
     """The values whose lower end the prior holds, or zeros."""
     start_sd: float = ANYWHERE_SD
     """Of the filters' SOC in the very first frame, if they were told where to start."""
+    rival_var: float = 0.0
+    """Of SOC, among the other curves that lately fitted the frames nearly as well."""
 
     @classmethod
     def none(cls, series: int) -> Self:

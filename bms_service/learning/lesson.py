@@ -11,8 +11,9 @@ from bms_service.cells.stretch import stretched
 from bms_service.filters.normal import Z_975
 from bms_service.learning import differences as own
 from bms_service.learning.plain import Plain
+from bms_service.learning.search import Rivalry
 from bms_service.learning.smoother import Smoother, Solution
-from bms_service.learning.unknowns import NOW, Prior
+from bms_service.learning.unknowns import NOW, RAMP_SOC, Prior
 from bms_service.learning.voltage import TOP_FOOT_SOC, stretch_of
 
 _WIDENING = 1.7  # the loss takes the frames' errors for more independent than they are
@@ -101,11 +102,16 @@ def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -
     return covariance, (wear - _UNSEEN_SURPLUS) / 2
 
 
-def _least_capacity_sd(plain: Plain, soc: Floats) -> float:
-    """Lead-acid's curve is a straight line, so only its collapse near empty can overrule the label."""
+def _least_capacity_sd(plain: Plain, solution: Solution, by_gain: Floats) -> float:
+    """An error that all frames share. Above the lower ramp, it counts only as far as they overrule the label.
+
+    Lead-acid's curve is a straight line, so only its collapse near empty can do that.
+    """
+    lowest_soc = solution.guess.soc.min()
     if not plain.has_acid:
-        return _LEAST_CAPACITY_SD
-    unproven = float(np.interp(soc.min(), *_UNPROVEN_BY_LOWEST_SOC))
+        by_label = by_gain @ solution.covariance @ by_gain / (by_gain @ solution.prior_covariance @ by_gain)
+        return _LEAST_CAPACITY_SD * (1.0 if lowest_soc < RAMP_SOC else max(1 - float(by_label), 0.0))
+    unproven = float(np.interp(lowest_soc, *_UNPROVEN_BY_LOWEST_SOC))
     return max(unproven * plain.model.file.noise.capacity_sd_pct / 100, _LEAST_CAPACITY_SD)
 
 
@@ -117,7 +123,7 @@ def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats
 
 
 def draw_lesson(
-    smoother: Smoother, solution: Solution, cells: own.Differences, rivals_var: float, used_share: float
+    smoother: Smoother, solution: Solution, cells: own.Differences, rivalry: Rivalry, used_share: float
 ) -> Lesson:
     plain, values, soc = smoother.voltage.plain, solution.guess.values, float(solution.guess.soc[-1])
     one = {name: float(values[index]) for name, index in NOW.items()}
@@ -129,8 +135,9 @@ def draw_lesson(
     own_var = cells.covariances @ by_depth @ by_depth
     resistance = one["resistance"]
     covariance, unseen_wear = _with_unseen_wear(smoother, solution, by_gain)
-    least_capacity_sd = _least_capacity_sd(plain, solution.guess.soc)
+    least_capacity_sd = _least_capacity_sd(plain, solution, by_gain)
     least_soc_sd = np.hypot(least_capacity_sd * (1 - knots), plain.has_acid * GASSING_SD)
+    least_soc_sd = np.sqrt(least_soc_sd**2 + rivalry.map_var * (knots < TOP_FOOT_SOC))
     return Lesson(
         temperature_c=plain.temperature_c,
         soc=knots,
@@ -151,7 +158,9 @@ def draw_lesson(
         asymmetry=one["asymmetry"],
         used_share=used_share,
         cell_soc=soc + cells.values @ by_depth,
-        cell_soc_sd=np.sqrt(_WIDENING**2 * solution.last_var + solution.gaps_var + rivals_var + own_var),
+        cell_soc_sd=np.sqrt(
+            _WIDENING**2 * solution.last_var + solution.gaps_var + rivalry.recent_var + own_var
+        ),
         charge_gain=np.exp(by_gain @ values + cells.values[:, own.SIZE] + cells.values[:, own.WEAR]),
         capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd),
         unseen_wear=unseen_wear,

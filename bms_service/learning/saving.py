@@ -66,7 +66,7 @@ def _completed(knowledge: dict[str, Any]) -> dict[str, Any]:
     padded = {
         name: [*knowledge[name], *[0.0] * (COUNT - len(knowledge[name]))] for name in ("values", "held")
     }
-    return {"start_sd": ANYWHERE_SD} | knowledge | padded
+    return {"start_sd": ANYWHERE_SD, "rival_var": 0.0} | knowledge | padded
 
 
 def _loaded_frames(saved: dict[str, Any], series: int) -> Frames:

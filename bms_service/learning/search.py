@@ -1,19 +1,30 @@
 """Chooses where a solve starts. A flat curve has many valleys, so several starts compete."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
 from bms_service.learning.smoother import Guess, Smoother, Solution
-from bms_service.learning.unknowns import AT, NOW
+from bms_service.learning.unknowns import AT, NOW, RAMP_SOC
 
 _FILTER_JUMP_SOC = 0.04
-_ROUNDS, _FAR_ROUNDS, _FAR_LENIENCY = 8, 14, 8.0
+_ROUNDS, _FAR_ROUNDS, _NEAR_LENIENCY, _FAR_LENIENCY = 8, 14, 2.0, 8.0
 _OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
+_OTHER_RAMP_SOC, _RAMP_TURNS = 0.07, 4
 _INCUMBENTS_LEAD = 1.0  # a rival that has all but reached the same valley may seem better by chance
 _EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another is discounted
+
+
+class Rivalry(NamedTuple):
+    """Variances of SOC among the solutions that lost."""
+
+    recent_var: float
+    """From those that tell only the latest hours otherwise, which the filters can settle."""
+    map_var: float
+    """From those that lay all frames elsewhere, on another curve. Only a full charge settles that."""
 
 
 def carried_on(smoother: Smoother, rows: Records, values: Floats) -> Guess:
@@ -43,6 +54,14 @@ def _more_worn(guess: Guess, wear: float) -> Guess:
     return Guess(values, guess.soc * np.exp(wear), guess.was_used)
 
 
+def _on_a_longer_ramp(guess: Guess) -> Guess:
+    """A small cell's lower ramp is longer, and its low discharge branch passes for the bottom knee."""
+    values = guess.values.copy()
+    values[NOW["stretch"]] += _OTHER_WEAR
+    values[AT["departure"]] = 0.0
+    return Guess(values, guess.soc * np.exp(_OTHER_WEAR) + _OTHER_RAMP_SOC, guess.was_used)
+
+
 def _challengers(best: Guess) -> list[Guess]:
     """The same story higher and lower on the curve, and with the curve's steps elsewhere."""
     guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
@@ -53,8 +72,26 @@ def _challengers(best: Guess) -> list[Guess]:
     return [guess for guess in guesses if guess.soc.min() > -0.1 and guess.soc.max() < 1.1]
 
 
-def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) -> tuple[Solution, float]:
-    """The best solution, and the variance of the last SOC among its rivals.
+def _may_be_higher_on_ramp(smoother: Smoother, best: Solution) -> bool:
+    is_on_ramp = smoother.voltage.plain.stretches and best.guess.soc.min() < RAMP_SOC
+    return bool(is_on_ramp and not best.response.near_top.any())
+
+
+def _rivalry(best: Solution, solutions: list[Solution], stretches: bool) -> Rivalry:
+    soc, behind = best.guess.soc, np.clip([solution.cost - best.cost for solution in solutions], 0, None)
+    weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * behind)) / 2
+    apart = np.nan_to_num([solution.guess.soc - soc for solution in solutions])
+    if best.response.near_top.any():
+        return Rivalry(float(np.max(weights * apart[:, -1] ** 2)), 0.0)
+    if stretches:  # a stretch from empty is wear, which the lesson allows for in any case
+        centred = soc - soc.mean()
+        apart -= np.outer((apart @ centred / (centred @ centred + 1e-9)).clip(0, _OTHER_WEAR), soc)
+    shift = np.median(apart, axis=1)
+    return Rivalry(float(np.max(weights * (apart[:, -1] - shift) ** 2)), float(np.max(weights * shift**2)))
+
+
+def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) -> tuple[Solution, Rivalry]:
+    """The best solution, and how far its rivals differ.
 
     Each `turn` brings on one challenger; with None, all of them.
     """
@@ -64,13 +101,15 @@ def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) 
         )
     ]
     if followed := _by_the_filters(smoother, rows, counted):
-        solutions.append(smoother.solve(followed, _FAR_ROUNDS, 2.0))
+        solutions.append(smoother.solve(followed, _FAR_ROUNDS, _NEAR_LENIENCY))
     if (shortfall := smoother.shortfall_at_full(counted)) > _FILTER_JUMP_SOC:
-        solutions.append(smoother.solve(_more_worn(counted, shortfall), _FAR_ROUNDS, 2.0))
-    challengers = _challengers(min(solutions, key=lambda solution: solution.cost).guess)
+        solutions.append(smoother.solve(_more_worn(counted, shortfall), _FAR_ROUNDS, _NEAR_LENIENCY))
+    leader = min(solutions, key=lambda solution: solution.cost)
+    challengers = _challengers(leader.guess)
     chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]
     solutions += [smoother.solve(guess, _FAR_ROUNDS, _FAR_LENIENCY / 2) for guess in chosen]
-    costs, last = np.array([(solution.cost, solution.guess.soc[-1]) for solution in solutions]).T
+    if (turn or 0) % _RAMP_TURNS == 0 and _may_be_higher_on_ramp(smoother, leader):
+        solutions.append(smoother.solve(_on_a_longer_ramp(leader.guess), _FAR_ROUNDS, _NEAR_LENIENCY))
+    costs = np.array([solution.cost for solution in solutions])
     best = 0 if costs[0] < np.nanmin(costs) + _INCUMBENTS_LEAD else int(np.nanargmin(costs))
-    weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * (costs - costs[best]).clip(0)))
-    return solutions[best], float(np.max(weights * np.nan_to_num(last - last[best]) ** 2) / 2)
+    return solutions[best], _rivalry(solutions[best], solutions, smoother.voltage.plain.stretches)

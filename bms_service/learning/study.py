@@ -21,6 +21,7 @@ from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
 _CELL_ROUNDS = 6
+_RIVAL_KEPT = 0.9  # from one study to the next, since a challenger must wait for its turn
 _TELLING_STRAY_SD = 0.1
 _MOST_GAIN = 5.0
 _WORSE_RATIO, _WORSE_SD = 1.25, 0.5
@@ -97,10 +98,12 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     )
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
-    solution, rivals_var = search(smoother, rows, counted, turn)
+    solution, rivalry = search(smoother, rows, counted, turn)
+    if not solution.response.near_top.any():
+        rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
     cells = own.compare_cells(smoother, solution, frames, known.cell_values, _CELL_ROUNDS)
     used_share, guess, noise = _used_share(smoother, solution), solution.guess, solution.shown_noise
-    lesson = draw_lesson(smoother, solution, cells, rivals_var, used_share)
+    lesson = draw_lesson(smoother, solution, cells, rivalry, used_share)
     _check(
         lesson,
         smoother,
@@ -124,6 +127,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         voltage_noise=noise.voltage,
         counting_noise=noise.counting,
         used_share=used_share,
+        rival_var=rivalry.map_var,
     )
     condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])
     return Study(knowledge, lesson, condition, guess.soc, guess.was_used, cells, smoother.epochs.days_ago)

@@ -12,6 +12,7 @@ import pytest
 from bms_service import InputError, Pack
 from bms_service.lab.logs import read_log
 from bms_service.learning import frames, knowledge, learner, study
+from bms_service.learning.search import Rivalry
 from bms_service.learning.unknowns import AT, NOW
 from simulators.ailments import Ailment
 from simulators.homes import Home
@@ -77,6 +78,13 @@ def test_a_finished_charge_reads_full(estimates, lived):
     assert np.median(at_full) > 99
 
 
+def test_a_finished_charge_counts_as_one_while_the_learnt_curve_is_still_in_doubt():
+    home = Home(seed=11, true_share=0.92, series=2, step_s=300)
+    last = play(pack_for(home), moments(home, 2)[:430])[-1]
+    assert last.soc_low_pct < 95 < 99 < last.soc_pct
+    assert last.since_full_s < 3600
+
+
 def test_a_new_model_is_eased_in(estimates, lived):
     is_new = np.diff(column(estimates, "current_offset_a"))[DAY:] != 0
     assert is_new.sum() > 30
@@ -114,7 +122,7 @@ def test_a_restored_or_copied_pack_goes_on_as_the_first_does(halfway, estimates,
 def test_a_learner_that_had_fewer_unknowns_is_taken_up(halfway, lived):
     saved, pack = as_stored(halfway), pack_for(HOME)
     knowledge = saved["learner"]["knowledge"]
-    del knowledge["start_sd"], knowledge["values"][-1], knowledge["held"][-1]
+    del knowledge["start_sd"], knowledge["rival_var"], knowledge["values"][-1], knowledge["held"][-1]
     assert pack.restore(saved, HOME.step_s) == []
     play(pack, lived[3 * DAY : 4 * DAY])
     assert pack.learner.knowledge.studies > knowledge["studies"]
@@ -157,7 +165,7 @@ def _fails(smoother, rows, counted, turn):
 
 
 def _misleads(smoother, rows, counted, turn):
-    return smoother.solve(replace(counted, soc=counted.soc - 0.3), 0), 0.0
+    return smoother.solve(replace(counted, soc=counted.soc - 0.3), 0), Rivalry(0.0, 0.0)
 
 
 @pytest.mark.parametrize(("search", "words"), [(_fails, "failed"), (_misleads, "worse")])
@@ -250,6 +258,21 @@ def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
     assert estimate.soc_pct + 4 < truth[peak] < estimate.soc_high_pct
     assert estimate.soc_high_pct - estimate.soc_pct > 2 * (estimate.soc_pct - estimate.soc_low_pct)
     assert estimate.soh_low_pct < 96 < estimate.soh_high_pct
+
+
+def test_a_rival_curve_widens_the_interval_until_a_full_charge_settles_it():
+    home = Home(seed=3, true_share=0.92, sun_c_rate=0.1, series=1, step_s=300)
+    lived, pack = moments(home, 8), pack_for(home)
+    estimates = play(pack, lived)[2 * 288 :]
+    truth = np.array([moment.reading.truth.soc_pct for moment in lived])[2 * 288 :]
+    assert truth.max() < 60
+    assert (truth < column(estimates, "soc_high_pct")).mean() > 0.8
+    assert pack.learner.knowledge.rival_var > 0.03**2
+
+    sunny = moments(replace(home, sun_c_rate=0.5), 2)
+    for reading in (moment.reading for moment in sunny):
+        pack.step(10 * 86_400 + reading.time_s, reading.current_a, reading.cell_voltages_v)
+    assert pack.learner.knowledge.rival_var == 0
 
 
 def test_before_any_lesson_the_interval_allows_for_a_small_cells_curve():

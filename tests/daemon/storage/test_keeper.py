@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from bms_service.daemon.storage.state_file import read
+from bms_service.daemon.storage.state_folder import StateFolder
 from bms_service.pack import Pack
 from tests.support.daemons import HOUSE, Client, Daemon, sample, width_pct
 from tests.support.needs import program
@@ -112,6 +113,16 @@ def test_the_first_format_is_still_read():
     pack = Pack("nmc", series=2, capacity_ah=10)
     pack.restore(read(Path(__file__).with_name("state-version-1.json")).pack, 0.0)
     assert pack.step(0.0, 0.0, BLIND).soc_pct == pytest.approx(50, abs=0.5)
+
+
+def test_state_with_a_learner_is_still_read(tmp_path):
+    shutil.copytree(Path(__file__).with_name("learnt-state-version-2"), tmp_path, dirs_exist_ok=True)
+    pack = Pack(tmp_path / "cell.toml", series=2, capacity_ah=200)
+    assert pack.restore(StateFolder(tmp_path).load("house", lambda _: None).pack, 0.0) == []
+    estimate = pack.step(135_001.0, 0.0, BLIND)
+    figures = (estimate.soc_pct, estimate.capacity_ah, estimate.charged_wh, estimate.current_offset_a)
+    assert figures == pytest.approx((99.45, 165.4, 1164.9, 0.1805), rel=0.001)
+    assert (len(pack.learner.frames), pack.learner.knowledge.studies) == (53, 2)
 
 
 def test_a_disk_that_takes_nothing_is_reported_and_stops_nothing(make_daemon, client):

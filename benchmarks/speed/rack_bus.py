@@ -22,7 +22,7 @@ def _total(daemon: Daemon, name: str) -> float:
 
 
 def _timed(settings: dict) -> list[Row]:
-    seconds = int(SHARE * 60)
+    seconds = int(SHARE * 300)  # a shorter time may hold no forecast that is made afresh
     with rig(settings["packs"], banks=settings["banks"], **EVERYTHING) as (daemon, client):
         client.message("bms/simulated/state")
         time.sleep(SHARE * _LEARNING_S)

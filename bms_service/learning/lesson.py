@@ -103,14 +103,15 @@ def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -
 
 
 def _least_capacity_sd(plain: Plain, solution: Solution, by_gain: Floats) -> float:
-    """An error that all frames share. Above the lower ramp, it counts only as far as they overrule the label.
+    """The frames' common error. In shallow cycles from full, it counts as far as they overrule the label.
 
     Lead-acid's curve is a straight line, so only its collapse near empty can do that.
     """
     lowest_soc = solution.guess.soc.min()
     if not plain.has_acid:
         by_label = by_gain @ solution.covariance @ by_gain / (by_gain @ solution.prior_covariance @ by_gain)
-        return _LEAST_CAPACITY_SD * (1.0 if lowest_soc < RAMP_SOC else max(1 - float(by_label), 0.0))
+        is_shallow = lowest_soc > RAMP_SOC and solution.response.near_top.any()
+        return _LEAST_CAPACITY_SD * (max(1 - float(by_label), 0.0) if is_shallow else 1.0)
     unproven = float(np.interp(lowest_soc, *_UNPROVEN_BY_LOWEST_SOC))
     return max(unproven * plain.model.file.noise.capacity_sd_pct / 100, _LEAST_CAPACITY_SD)
 
@@ -159,7 +160,7 @@ def draw_lesson(
         used_share=used_share,
         cell_soc=soc + cells.values @ by_depth,
         cell_soc_sd=np.sqrt(
-            _WIDENING**2 * solution.last_var + solution.gaps_var + rivalry.recent_var + own_var
+            _WIDENING**2 * solution.last_var + solution.gaps_var + rivalry.last_var + own_var
         ),
         charge_gain=np.exp(by_gain @ values + cells.values[:, own.SIZE] + cells.values[:, own.WEAR]),
         capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd),

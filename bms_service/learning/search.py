@@ -21,8 +21,8 @@ _EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another i
 class Rivalry(NamedTuple):
     """Variances of SOC among the solutions that lost."""
 
-    recent_var: float
-    """From those that tell only the latest hours otherwise, which the filters can settle."""
+    last_var: float
+    """In the last frame. The filters narrow it along the winner's curve."""
     map_var: float
     """From those that lay all frames elsewhere, on another curve. Only a full charge settles that."""
 
@@ -81,13 +81,13 @@ def _rivalry(best: Solution, solutions: list[Solution], stretches: bool) -> Riva
     soc, behind = best.guess.soc, np.clip([solution.cost - best.cost for solution in solutions], 0, None)
     weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * behind)) / 2
     apart = np.nan_to_num([solution.guess.soc - soc for solution in solutions])
+    last_var = float(np.max(weights * apart[:, -1] ** 2))
     if best.response.near_top.any():
-        return Rivalry(float(np.max(weights * apart[:, -1] ** 2)), 0.0)
+        return Rivalry(last_var, 0.0)
     if stretches:  # a stretch from empty is wear, which the lesson allows for in any case
         centred = soc - soc.mean()
         apart -= np.outer((apart @ centred / (centred @ centred + 1e-9)).clip(0, _OTHER_WEAR), soc)
-    shift = np.median(apart, axis=1)
-    return Rivalry(float(np.max(weights * (apart[:, -1] - shift) ** 2)), float(np.max(weights * shift**2)))
+    return Rivalry(last_var, float(np.max(weights * np.median(apart, axis=1) ** 2)))
 
 
 def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) -> tuple[Solution, Rivalry]:

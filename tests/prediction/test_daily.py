@@ -7,6 +7,7 @@ import pytest
 
 from bms_service import Forecast, Load, Pack
 from bms_service.prediction.job import Job
+from bms_service.prediction.load.rhythm import _daily_correlation
 from bms_service.prediction.load.today import shifts_for_today
 from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
@@ -111,3 +112,11 @@ def test_a_change_of_load_ends_it_within_minutes(current_a, status):
         forecast = pack.forecast()
     assert forecast.status == status
     assert (forecast.eod_median_s or 0) < 0.9 * before.eod_median_s
+
+
+def test_whether_charging_is_daily_does_not_swing_with_the_minute():
+    currents = np.full((4, 144), -0.02)
+    for day, start in zip(currents, (60, 64, 59, 63), strict=True):
+        day[start : start + 9] = 0.3
+    ends = range(4 * 144 - 12, 4 * 144)
+    assert np.ptp([_daily_correlation(currents.ravel()[:end], 144) for end in ends]) < 0.01

@@ -118,6 +118,6 @@ def next_recharge_s(days: Tier) -> float:
 
 
 def _daily_correlation(currents: Floats, day: int) -> float:
-    hour = day // 24
-    hours = np.nan_to_num(currents[len(currents) % hour :]).reshape(-1, hour).mean(axis=1)
-    return float(_correlations(hours)[24])
+    """Of a moving hour's mean. Whole hours would make it swing with the minute at which they begin."""
+    hours = np.convolve(np.nan_to_num(currents), np.ones(day // 24), "valid")
+    return float(_correlations(hours)[day])

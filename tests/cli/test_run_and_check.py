@@ -55,7 +55,7 @@ def test_check_warns_of_two_drivers_on_one_port(config):
     )
     result = run_bms("check", config)
     assert result.returncode == 0
-    assert result.stderr.startswith("warning: jbd.source and vedirect.source both name port, but")
+    assert result.stderr.startswith("warning: jbd.source and vedirect.source both name port, so only one")
 
 
 def test_a_missing_settings_file(config):

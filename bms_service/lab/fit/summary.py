@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bms_service.cells.curves import Floats
 from bms_service.cells.files import builtin_names
+from bms_service.lab.fit.chemistry import CHEMISTRIES
 from bms_service.lab.fit.fitting import Fit
 from bms_service.lab.fit.rival import generic_residuals_v
 from bms_service.lab.output import text_table
@@ -90,10 +91,10 @@ def _pulses(fit: Fit) -> list[str]:
 
 
 def _limits(fit: Fit) -> str:
-    limits = fit.cell.limits
+    limits, least_charge_c = fit.cell.limits, CHEMISTRIES[fit.cell.chemistry].generic_max_charge_c
     return (
         f"Current limits: {limits.max_discharge_a:g} A out and {limits.max_charge_a:g} A in, which is "
-        "what the logs show, but at least 1 C and 0.5 C. "
+        f"what the logs show, but at least 1 C and {least_charge_c:g} C. "
         "Set max_discharge_a and max_charge_a from the data sheet."
     )
 

@@ -74,7 +74,8 @@ def test_it_installs_a_service_that_runs_and_upgrades_it_without_loss(system_pyt
     assert not list(checkout.glob("*.egg-info"))
 
     mqtt_port = free_port()
-    settings = installed.config.read_text().replace("1883", str(mqtt_port)).replace("9808", str(free_port()))
+    settings = installed.config.read_text().replace("9808", str(free_port()))
+    settings = settings.replace("[mqtt]\n", f"[mqtt]\nport = {mqtt_port}\n")
     installed.config.write_text(settings)
     warmed, first = installed.compiled(), installed.releases()
     before = installed.serve(mqtt_port, sample(None, cells=[3.25] * 16))

@@ -67,6 +67,33 @@ def test_a_cold_bank_at_the_chargers_voltage_is_not_yet_full():
     assert max(abs(estimate.soc_pct - truth) for estimate, truth in track) < 8
 
 
+@pytest.mark.parametrize("make", [AGM, FLOODED])
+@pytest.mark.parametrize(("soc", "temperature_c"), [(0.5, 25.0), (0.85, 25.0), (0.7, 5.0), (1.0, 35.0)])
+def test_an_unknown_start_is_found_as_the_charge_tapers(make, soc, temperature_c):
+    bank = LeadAcidBank(make, 85, soc=soc)
+    bank.temperature_c = temperature_c
+    track = list(run(shunt(), bank, (14, 16, 14.4 - 0.024 * (temperature_c - 25))))
+    for estimate, truth in track[4 * 30 :]:
+        assert estimate.soc_pct == pytest.approx(truth, abs=5)
+        assert estimate.soc_low_pct <= truth <= estimate.soc_high_pct + 0.01
+    assert track[-1][0].soc_pct > 98
+
+
+def test_a_worn_bank_reads_empty_once_it_collapses():
+    track = run(shunt(initial_soc_pct=100), LeadAcidBank(AGM, 70), (9, -10))
+    collapsed = (estimate for estimate, _ in track if estimate.voltage_v < 10.7)
+    assert [next(collapsed) for _ in range(4)][-1].soc_pct < 5
+
+
+@pytest.mark.parametrize(("current_a", "seconds"), [(-60.0, 600), (-10.0, 60)])
+def test_a_sag_under_a_heavy_load_or_a_brief_one_is_no_collapse(current_a, seconds):
+    pack = shunt(initial_soc_pct=80)
+    for time_s in range(0, 3600, 20):
+        pack.step(time_s, -2.0, voltage_v=12.55)
+    sagged = [pack.step(3600 + time_s, current_a, voltage_v=10.6) for time_s in range(0, seconds, 20)]
+    assert sagged[-1].soc_pct > 50
+
+
 def test_the_rebound_from_a_collapse_is_not_taken_for_charge(datasets, tmp_path):
     logs = {path.stem: read_log(path) for path in sorted(datasets.glob("makes/lead-acid-*/fit/*.csv"))}
     (tmp_path / "cell.toml").write_text(cell_text(fit_cell(logs, "lead-acid", 17).cell), encoding="utf-8")
@@ -79,9 +106,9 @@ def test_the_rebound_from_a_collapse_is_not_taken_for_charge(datasets, tmp_path)
 
 def test_gas_is_metered_but_not_stored():
     pack = shunt(initial_soc_pct=50, learn=False)
-    first, *_, last = (pack.step(time_s, 2.0, voltage_v=14.4) for time_s in range(0, 7201, 60))
-    assert last.soc_pct - first.soc_pct == pytest.approx(2 * (2.0 - 0.5), abs=0.15)
-    assert last.charged_wh == pytest.approx(2 * 2.0 * 14.4)
+    first, *_, last = (pack.step(time_s, 2.0, voltage_v=13.86) for time_s in range(0, 7201, 60))
+    assert last.soc_pct - first.soc_pct == pytest.approx(2 * (2.0 - 0.5 * 2**-1.5), abs=0.1)
+    assert last.charged_wh == pytest.approx(2 * 2.0 * 13.86)
 
 
 def test_a_heavy_load_and_the_cold_leave_less_to_draw():

@@ -63,6 +63,8 @@ class Memory:
             )
             current_a, reading_a = current_a - lost_a, reading_a - lost_a
         belief.step(self.models, step_s, current_a, voltages_v)
+        if self._lead_acid:
+            self._lead_acid.heed_ends(belief, self.models, step_s, current_a)
         if not self._health_is_learnt:
             ratio = learner.lesson.ratios[0] if learner and learner.lesson else 1.0
             self.health.add(

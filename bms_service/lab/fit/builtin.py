@@ -128,9 +128,9 @@ def _generic_lead_acid(curves: list[MeasuredCurve], makes: Makes) -> CellFile:
     curve = Consensus(
         _fitted_curve(make).ocv_v + _SECOND_LEAD_ACID_SHARE * gap_v, np.full(len(SOC), abs(gap_v) / 2)
     )
-    # Its logs hold only steady currents, which say little of the branches, so round figures count as much.
-    cell = generalise("lead-acid", curve, [*makes, (first_guess("lead-acid"), 1.0)], _origin(curves, makes))
-    return lead_acid.with_surface_charge(lead_acid.with_collapse(lead_acid.with_own_losses(cell)))
+    # The lag stands for all slow polarisation: with larger branches too, a load would drop more than it does.
+    cell = lead_acid.with_own_losses(generalise("lead-acid", curve, makes, _origin(curves, makes)))
+    return lead_acid.with_surface_charge(lead_acid.with_collapse(lead_acid.with_any_acid(cell)))
 
 
 def _lenders(chemistry: str) -> tuple[str, ...]:

@@ -37,6 +37,15 @@ def with_own_losses(cell: CellFile) -> CellFile:
     return cell.model_copy(update={"resistance": resistance})
 
 
+def with_any_acid(cell: CellFile) -> CellFile:
+    """Lithium's makes agree at full. These differ there too, by the strength of their acid."""
+    noise = cell.noise
+    sd_v = np.array(noise.voltage_sd_v)
+    middle = int(np.searchsorted(np.array(noise.soc_pct), 50))
+    sd_v[:, middle:] = sd_v[:, middle : middle + 1]
+    return cell.model_copy(update={"noise": noise.model_copy(update={"voltage_sd_v": sd_v.tolist()})})
+
+
 def _with_curve(cell: CellFile, soc: Floats, rows_v: Floats) -> CellFile:
     voltage_v = np.squeeze(rows_v).round(4).tolist()
     return cell.model_copy(update={"ocv": Curve(soc_pct=(100 * soc).round(2).tolist(), voltage_v=voltage_v)})

@@ -23,7 +23,7 @@ _FLAGS = {
     ),
     "temperature_column": _flag(str, "--temperature-column", "NAME", "The temperature column, or 'none'."),
     "time_unit": _flag(str, "--time-unit", "UNIT", "ns, us, ms, s, min, h or d."),
-    "current_unit": _flag(str, "--current-unit", "UNIT", "uA, mA, A or kA."),
+    "current_unit": _flag(str, "--current-unit", "UNIT", "uA, mA, A or kA; W or kW for a power."),
     "voltage_unit": _flag(str, "--voltage-unit", "UNIT", "uV, mV or V."),
     "temperature_unit": _flag(str, "--temperature-unit", "UNIT", "C, F or K."),
     "shunt_ohm": _flag(float, "--shunt-ohm", "OHM", "The current column is the voltage across this shunt."),

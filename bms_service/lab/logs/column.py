@@ -13,6 +13,8 @@ class Column:
     name: str
     heading: Heading
     meaning: Meaning | None
+    is_power: bool = False
+    """It stands in for a current that the log lacks."""
 
     @property
     def role(self) -> Role | None:

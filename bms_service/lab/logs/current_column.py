@@ -1,6 +1,7 @@
 """Chooses a log's current column, and reads it as amperes in the log's own sign."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +15,10 @@ from bms_service.lab.logs.quantities import Quantity, known_unit, named, only_on
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.time_column import TimeColumn
 from bms_service.lab.logs.vocabulary import Role, direction_of
+from bms_service.lab.tables.units import unit_named
 
 _MOST_AMPERES_WITHOUT_A_UNIT = 500
+_MOST_KILOWATTS = 50
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,20 @@ class CurrentColumn:
     discharge: Quantity | None = None
     """Some logs have a column for each direction."""
     states: tuple[Column, ...] = ()
+    total_v: Callable[[Block], Floats] | None = None
+    """What a power is divided by."""
+
+    @property
+    def is_power(self) -> bool:
+        return self.main.format.unit.quantity == "power"
 
     def read(self, block: Block) -> Floats:
+        if self.total_v is None:
+            return self._as_written(block)
+        total_v = self.total_v(block)
+        return self._as_written(block) / np.where(total_v > 0, total_v, np.nan)
+
+    def _as_written(self, block: Block) -> Floats:
         current_a = self.main.read(block)
         if self.discharge is None:
             return current_a
@@ -65,6 +80,14 @@ def _state_columns(body: Body) -> tuple[Column, ...]:
     return tuple(body.header.having(Role.STATE) + worded)
 
 
+def _flow(body: Body, columns: Sequence[Column], flag: str | None) -> Quantity:
+    """A current, or a power in its place."""
+    unit = unit_named(flag) if flag else columns[0].heading.unit
+    if not (unit.quantity == "power" if unit else columns[0].is_power and not flag):
+        return only_one(body, columns, "current", flag)
+    return only_one(body, columns, "power", flag, "current")
+
+
 def find_current(body: Body, options: LogOptions) -> CurrentColumn:
     header, flag = body.header, options.current_unit
     if options.current_column:
@@ -81,10 +104,10 @@ def find_current(body: Body, options: LogOptions) -> CurrentColumn:
             and discharge
             and not any(column.meaning and column.meaning.rank == 0 for column in columns)
         ):
-            into, out_of = (only_one(body, each, "current", flag) for each in (charge, discharge))
+            into, out_of = (_flow(body, each, flag) for each in (charge, discharge))
             return CurrentColumn(into, f"{into} less {out_of}", out_of)
         columns = columns or charge or discharge
-    main = only_one(body, columns, "current", flag)
+    main = _flow(body, columns, flag)
     return CurrentColumn(main, str(main), states=_state_columns(body))
 
 
@@ -112,7 +135,15 @@ def check_unstated_units(
     body: Body, time: TimeColumn, current: CurrentColumn, is_in_millivolts: bool
 ) -> None:
     """Seconds and amperes are assumed only where nothing in the log speaks against them."""
-    if time.is_sure_of_unit and current.main.is_stated:
+    if current.is_power and not current.main.is_stated:
+        columns = filter(None, (current.main, current.discharge))
+        peak = max(np.abs(np.nan_to_num(each.read(body.head))).max() for each in columns)
+        if peak < _MOST_KILOWATTS:
+            raise AmbiguityError(
+                f"{current.main.column} has no unit, and {peak:g} may be W or kW; pass --current-unit",
+                current_unit="kW",
+            )
+    if time.is_sure_of_unit and (current.main.is_stated or current.is_power):
         return
     current_a = current.read(body.head)
     if counted := _counter_ratio(body, time.read(body.head), current_a):
@@ -122,7 +153,7 @@ def check_unstated_units(
                 "pass --time-unit and --current-unit",
                 **_units_for(counted[1], time, current),
             )
-    elif not current.main.is_stated:
+    elif not (current.main.is_stated or current.is_power):
         peak = np.abs(np.nan_to_num(current_a)).max()
         if peak >= _MOST_AMPERES_WITHOUT_A_UNIT or is_in_millivolts:
             is_whole = not (np.nan_to_num(current_a) % 1).any()

@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.vocabulary import (
+    AMPS_WORDS,
+    BATTERY_WORDS,
     CURRENT_ROLES,
     TIME_ROLES,
     VOLTAGE_ROLES,
+    VOLTS_WORDS,
     Meaning,
     Role,
     meaning_of,
@@ -22,15 +25,20 @@ Words = tuple[str, ...]
 
 _MOST_WORDS = 24
 _MOST_DEVICES = 64
-_AMPS = re.compile("current|m?amp(ere)?s|strom|courant|corriente|corrente")
-_VOLTS = re.compile("voltages?|m?volts?|spannung|tensi[oó]ne?|cell")
+_AMPS = re.compile(AMPS_WORDS)
+_VOLTS = re.compile(f"{VOLTS_WORDS}|voltages|cell")
+_POWER = re.compile("power|watts|leistung|vermogen|puissance|potencia|potenza")
 _NO_MEASUREMENT = re.compile(
     "limits?|lim|max|maximum|min|minimum|set|setpoint|target|delta|balanc.*|protect.*|alarm|over|under"
-    "|allowed|starter|heat(er|ing)?|rated|nominal|request(ed)?"
+    "|allowed|starter|heat(er|ing)?|rated|nominal|request(ed)?|open|ocv|mid(point)?|auxiliary|supply"
 )
 _NO_BATTERY = re.compile(r"pv|solar|panel|grid|mains|ac|load|input|output|phase|motor|alternator|plug")
-_BATTERY = re.compile("batt?|batter(y|ie)|bms|(smart)?shunt|bmv|pack|akku")
-_SECOND_HAND = re.compile("overview|system|inverter|charger|mppt|multiplus|quattro")
+_BATTERY = re.compile(f"{BATTERY_WORDS}|(smart)?shunt|bmv")
+_CONVERTER = re.compile("inverter|(solar)?charger|mppt|multiplus|quattro|vebus|ve")
+_SUMMARY = re.compile("overview|system")
+_COMPOUND = re.compile("(batterie|batterij|akku|accu|gesamt)(?=str|span|temp|lade|leist|verm)")
+_UNIT_BEFORE_ENTITY = re.compile(r"^\S{1,3}\.\w+ (?=\{entity_id)")  # Grafana's `A.mean {entity_id: ...}`
+_CELL_TAG = re.compile(r'(.*voltage)([^{]*\{(?:.*?[ ,])?)cell\w*[=:] ?"?(\d+)"?,? ?(.*)', re.I)
 _IDLE_WORD = re.compile(r"\d+|mean|avg|last|value|sensor|meter|dc")
 _OF_THE_FILE = (*TIME_ROLES, Role.INTERRUPTED, Role.BATTERY, Role.STEP)
 
@@ -51,14 +59,20 @@ class Choice(NamedTuple):
 
 @lru_cache(maxsize=8192)
 def _words(name: str) -> Words:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:200].removeprefix("sensor."))
+    name = _UNIT_BEFORE_ENTITY.sub("", name[:200].removeprefix("sensor."))
+    if tagged := _CELL_TAG.fullmatch(name):
+        name = tagged.expand(r"\1 \3\2\4").replace("{}", "")
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
     spaced = spaced.replace("{", " tagged ")  # keeps a tag such as {pack="a"} out of the quantity's name
-    return tuple(re.findall(r"[^\W\d_]+|\d+", fold(spaced)))[:_MOST_WORDS]
+    return tuple(re.findall(r"[^\W\d_]+|\d+", _COMPOUND.sub(r"\1 ", fold(spaced))))[:_MOST_WORDS]
 
 
 def _own_words(column: Column) -> Words:
     is_bracketed_unit = column.heading.unit or column.heading.strange_unit
-    return _words(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", column.name) if is_bracketed_unit else column.name)
+    words = _words(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", column.name) if is_bracketed_unit else column.name)
+    if column.is_power:
+        return tuple("current" if _POWER.fullmatch(w) else w for w in words if w not in ("w", "kw"))
+    return words
 
 
 def _called(column: Column, words: Words) -> Column:
@@ -66,7 +80,14 @@ def _called(column: Column, words: Words) -> Column:
     heading = heading._replace(
         unit=column.heading.unit or heading.unit, strange_unit=column.heading.strange_unit
     )
-    return replace(column, heading=heading, meaning=meaning_of(heading))
+    meaning = meaning_of(heading._replace(unit=None) if column.is_power else heading)
+    if meaning and meaning.role is Role.BATTERY:  # Home Assistant names a device's SOC `battery`
+        meaning = Meaning(Role.BOARD_SOC, 1) if heading.key == "battery" else None
+    return replace(column, heading=heading, meaning=meaning)
+
+
+def _says(words: Words, word: re.Pattern[str]) -> bool:
+    return any(map(word.fullmatch, words))
 
 
 def _is_foreign(words: Words, device: Device) -> bool:
@@ -95,16 +116,18 @@ def _split(column: Column, word: re.Pattern[str], roles: Sequence[Role]) -> tupl
 
 
 def _seen_from(device: Device, columns: Sequence[Column]) -> list[Column]:
-    seen = []
+    seen, is_converter = [], _says(device.before, _CONVERTER)
     for column in columns:
         words = _own_words(column)
         start, end = len(device.before), len(words) - len(device.after)
         if column.role in _OF_THE_FILE:
             seen.append(column)
-        elif start < end and Device(words[:start], words[end:]) == device:
-            seen.append(_called(column, words[start:end]))
-        else:
-            seen.append(replace(column, meaning=Meaning(Role.ELSEWHERE, 0)))
+            continue
+        is_its = start < end and Device(words[:start], words[end:]) == device
+        own = _called(column, words[start:end]) if is_its else None
+        if own and is_converter and own.role is Role.TEMPERATURE and not _says(words, _BATTERY):
+            own = None  # its heat sink's
+        seen.append(own or replace(column, meaning=Meaning(Role.ELSEWHERE, 0)))
     return seen
 
 
@@ -113,13 +136,46 @@ def _has(columns: Sequence[Column], roles: Sequence[Role]) -> bool:
     return any(c.meaning and c.meaning.role in roles and c.meaning.rank < 5 for c in columns)
 
 
-def _with_unnamed(view: list[Column], columns: Sequence[Column]) -> list[Column]:
-    """Where there is one device, a plain `Temperature` is its own."""
-    taken = {column.role for column in view}
-    return [
-        plain if seen.role is Role.ELSEWHERE and plain.role not in taken else seen
-        for seen, plain in zip(view, columns, strict=True)
-    ]
+def _with_unnamed(device: Device, view: list[Column], columns: Sequence[Column]) -> list[Column]:
+    """Where there is one device, a plain `Temperature` is its own, as is one with a part of its name."""
+    named = [Device(device.before[:count], ()) for count in range(len(device.before), 0, -1)]
+    for wider in (*(_seen_from(each, columns) for each in named if _says(each.before, _BATTERY)), columns):
+        taken = {column.role for column in view} | {None}
+        view = [
+            other if seen.role is Role.ELSEWHERE and other.role not in taken else seen
+            for seen, other in zip(view, wider, strict=True)
+        ]
+    return view
+
+
+def _with_side_readings(columns: list[Column]) -> list[Column]:
+    """`shunt_current` is plainly the current, and then `shunt_temperature` is the battery's too."""
+    lacking = {Role.TEMPERATURE, Role.BOARD_SOC} - {column.role for column in columns}
+    firsts = [_own_words(column)[:1] for column in columns if column.role is Role.CURRENT]
+    if not (lacking and firsts and _says(firsts[0], _BATTERY)):
+        return columns
+    view = _seen_from(Device(firsts[0], ()), columns)
+    return [seen if seen.role in lacking else plain for seen, plain in zip(view, columns, strict=True)]
+
+
+def _with_power_for_current(columns: list[Column]) -> list[Column]:
+    """Many inverters report the battery's power and voltage, and no current."""
+    found = []
+    for column in columns:
+        words = _own_words(column)
+        if _says(words, _POWER) and _says(words, _BATTERY):
+            power = replace(column, is_power=True)
+            power = _called(power, _own_words(power))
+            column = power if _split(power, _AMPS, CURRENT_ROLES) else column
+        found.append(column)
+    return found
+
+
+def _best_placed(devices: Sequence[Device]) -> list[Device]:
+    """A converter sees only its own share of the current. The first is the guess."""
+    whole = [device for device in devices if not _says(device.before, _CONVERTER)]
+    first_hand = [device for device in whole if not _says(device.before, _SUMMARY)]
+    return sorted(first_hand or whole or devices, key=lambda device: not _says(device.before, _BATTERY))
 
 
 def _labels(devices: Sequence[Device]) -> list[str]:
@@ -144,12 +200,18 @@ def choose_device(
     columns: list[Column], has_numbers: Callable[[Column], bool], pack: str | None, current: Column | None
 ) -> Choice:
     """`pack` is the label that the user chose, and `current` the column."""
-    splits = {
-        c.index: split[0] for c in columns if (split := _split(c, _AMPS, CURRENT_ROLES)) and has_numbers(c)
-    }
+
+    def devices_of_currents() -> dict[int, Device]:
+        splits = ((column, _split(column, _AMPS, CURRENT_ROLES)) for column in columns)
+        return {column.index: split[0] for column, split in splits if split and has_numbers(column)}
+
+    splits = devices_of_currents()
+    if not splits and not any(column.role in CURRENT_ROLES for column in columns):
+        columns = _with_power_for_current(columns)
+        splits = devices_of_currents()
     is_plain = Device((), ()) in splits.values() or any(c.meaning == (Role.CURRENT, 0) for c in columns)
     if is_plain and not pack and not current:
-        return Choice(_each_alone(columns), [])
+        return Choice(_with_side_readings(_each_alone(columns)), [])
     views = {d: _seen_from(d, columns) for d in list(dict.fromkeys(splits.values()))[:_MOST_DEVICES]}
     views = {device: view for device, view in views.items() if _has(view, VOLTAGE_ROLES)}
     if Device((), ()) in views:
@@ -158,16 +220,13 @@ def choose_device(
         numbered = [column for column in columns if column.role is Role.CELL_VOLTAGE and has_numbers(column)]
         views = views if len(numbered) < 2 else {}  # `Current 1` beside `Voltage 1` to `Voltage 4`: cells
     if len(views) == 1:
-        views = {device: _with_unnamed(view, columns) for device, view in views.items()}
+        views = {device: _with_unnamed(device, view, columns) for device, view in views.items()}
     if current:
         return Choice(views.get(splits.get(current.index, Device((), ()))) or _each_alone(columns), [])
     if not views:
         return Choice(_each_alone(columns), [])
-    first_hand = [device for device in views if not any(map(_SECOND_HAND.fullmatch, device.before))]
-    first_hand.sort(
-        key=lambda device: not any(map(_BATTERY.fullmatch, device.before))
-    )  # the first is the guess
-    by_label = dict(zip(_labels(first_hand or list(views)), first_hand or views, strict=True))
+    best = _best_placed(list(views))
+    by_label = dict(zip(_labels(best), best, strict=True))
     fitting = [label for label in by_label if set(_words(pack or "")) <= set(label.split())]
     fitting = [label for label in fitting if _words(label) == _words(pack or "")] or fitting
     is_settled = len(fitting) == 1 or len(by_label) == 1

@@ -17,13 +17,14 @@ from bms_service.lab.logs.vocabulary import (
     Role,
 )
 from bms_service.lab.tables.headings import parse_heading
-from bms_service.lab.tables.numbers import looks_numeric
+from bms_service.lab.tables.numbers import looks_numeric, unit_beside
 from bms_service.lab.tables.table import Row, Table
 from bms_service.lab.tables.units import fold, unit_named
 
 MAX_TITLE_ROWS = 5000
 RECORDING_VERSION = 2
 _VRM_DEVICE = re.compile(r".+ \[\d+\]")
+_ROWS_FOR_UNITS = 6
 _ROWS_OF_A_REAL_TABLE = 20  # fewer, with another header below, are a summary among the titles
 
 
@@ -40,7 +41,7 @@ class Header:
 
     @cached_property
     def choice(self) -> Choice:
-        columns, options = columns_named(self.names, self.units), self.options
+        columns, options = self._with_units_beside(columns_named(self.names, self.units)), self.options
         current = _find(columns, options.current_column) if options.current_column else None
         return choose_device(columns, self._has_numbers, options.pack, current)
 
@@ -51,6 +52,14 @@ class Header:
     @property
     def first_rows(self) -> list[Row]:
         return self.table.head[self.first_data_row :]
+
+    def _with_units_beside(self, columns: list[Column]) -> list[Column]:
+        """A Grafana panel's series have any names, and their units beside each number."""
+        if self.units or any(column.role in CURRENT_ROLES for column in columns):
+            return columns
+        rows = self.table.head[self.first_data_row : self.first_data_row + _ROWS_FOR_UNITS]
+        units = [unit_beside([row[c.index] for row in rows if len(row) > c.index]) for c in columns]
+        return columns_named(self.names, [unit.symbol if unit else "" for unit in units])
 
     def _has_numbers(self, column: Column) -> bool:
         """A logger keeps columns for packs that are not fitted."""
@@ -140,6 +149,10 @@ def could_name_columns(row: Row) -> bool:
 
 def _under_devices(devices: Row, names: Row) -> Row | None:
     """Victron's VRM names each column's device in a row above, and the time zone in the time's place."""
+    if devices[1:] and all(_VRM_DEVICE.fullmatch(d.strip()) for d in devices[1:] if d.strip()):
+        devices = [*devices, *[""] * (len(names) - len(devices))]
+        for at in range(1, len(devices)):  # a workbook merges each device's cells
+            devices[at] = devices[at].strip() or devices[at - 1]
     if len(devices) != len(names) or sum(bool(_VRM_DEVICE.fullmatch(d.strip())) for d in devices) < max(
         len(names) / 2, 2
     ):

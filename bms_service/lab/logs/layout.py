@@ -1,7 +1,7 @@
 """Which column of a table gives what, and the decoding of its rows."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -55,12 +55,16 @@ class Layout:
             body.turn_over()
         self._current = find_current(body, options)
         self._voltages, self._pack_voltage = find_voltages(body, self._current.main.column, options)
+        if self._current.is_power:
+            note = f"{self._current.note}, over the voltage"
+            self._current = replace(self._current, note=note, total_v=self._read_total_v)
         self._temperatures = find_temperatures(body, self.time.column, options)
         self.reference = find_reference(body)
         self._board = BoardColumns(body)
         self._refuse_unreadable_columns()
         refuse_still_time(body, self.time)
-        check_unstated_units(body, self.time, self._current, self._voltages[0].format.unit.scale < 1)
+        is_in_millivolts = (self._pack_voltage or self._voltages[0]).format.unit.scale < 1
+        check_unstated_units(body, self.time, self._current, is_in_millivolts)
         self.shared_stamp_s = shared_stamp_s(body, self.time)
         self.cell_count = len(self._voltages)
         self.defines_sign = self._current.main.column.name.casefold() in _FORMAT_DEFINES_SIGN
@@ -94,6 +98,11 @@ class Layout:
         voltages_v = np.column_stack([voltage.read(block) for voltage in self._voltages])
         # LeafSpy marks a cell pair that is being balanced with a minus.
         return np.abs(voltages_v) if self._voltages[0].column.heading.key == "cp#" else voltages_v
+
+    def _read_total_v(self, block: Block) -> Floats:
+        if self._pack_voltage:
+            return self._pack_voltage.read(block)
+        return len(self._voltages) * mean_of_known(self.read_voltages(block))
 
     def _read_temperatures(self, block: Block) -> dict[str, Any]:
         """Fields of `Log`."""

@@ -14,7 +14,10 @@ from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.tables.numbers import NumberFormat, unit_beside
 from bms_service.lab.tables.units import Unit, symbols_of, unit_named
 
-_USUAL_UNITS = {"time": "s", "current": "A", "voltage": "V", "temperature": "C", "share": "1", "charge": "Ah"}
+_USUAL_UNITS = {
+    **{"time": "s", "current": "A", "voltage": "V", "temperature": "C"},
+    **{"share": "1", "charge": "Ah", "power": "W"},
+}
 _FLAGGED_KINDS = ("time", "current", "voltage", "temperature")
 
 
@@ -52,8 +55,9 @@ def quantity(body: Body, column: Column, kind: str, flag: str | None = None) -> 
     strange = column.heading.strange_unit if unit is None else unit.symbol * (unit.quantity != kind)
     if strange:
         remedy = "--shunt-ohm or " if kind == "current" and unit and unit.quantity == "voltage" else ""
+        flagged = "current" if kind == "power" else kind
         raise AmbiguityError(
-            f"{column} is in {strange!r}, which is no unit of {kind}; pass {remedy}--{kind}-unit",
+            f"{column} is in {strange!r}, which is no unit of {kind}; pass {remedy}--{flagged}-unit",
             **({f"{kind}_unit": _USUAL_UNITS[kind]} if not unit and kind in _FLAGGED_KINDS else {}),
         )
     number_format = NumberFormat(body.mark_of(column), unit or known_unit(_USUAL_UNITS[kind], kind))
@@ -84,9 +88,12 @@ def best_ranked(columns: Sequence[Column]) -> list[Column]:
     return [column for column, rank in zip(columns, ranks, strict=True) if rank == min(ranks)]
 
 
-def only_one(body: Body, columns: Sequence[Column], kind: str, flag: str | None) -> Quantity:
+def only_one(
+    body: Body, columns: Sequence[Column], kind: str, flag: str | None, standing_for: str | None = None
+) -> Quantity:
     """The best of the columns. Equals may stand side by side only if they say the same."""
     first, *others = (quantity(body, column, kind, flag) for column in best_ranked(columns))
+    kind = standing_for or kind
     for other in others:
         if not np.allclose(first.read(body.head), other.read(body.head), 1e-3, 1e-3, equal_nan=True):
             hint = "; an oscilloscope's current also needs --current-column" * (kind == "voltage")

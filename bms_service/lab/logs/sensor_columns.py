@@ -114,7 +114,9 @@ def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Qua
     readings = {column: sensor.read(body.head) for column, sensor in sensors.items()}
     working = [column for column in sensors if low_c < typical(readings[column]) < high_c]
     connected = [column for column in working if np.nan_to_num(readings[column]).any()]  # spare inputs read 0
-    return [sensors[column] for column in best_ranked(connected or working or columns)]
+    best = best_ranked(connected or working or columns)
+    own = [column for column in best if "batt" in column.heading.key]  # a plain one may be an inverter's
+    return [sensors[column] for column in own or best]
 
 
 def find_reference(body: Body) -> Quantity | None:

@@ -26,7 +26,9 @@ MAX_SERIES = 5000
 
 _NO_UNIT = Unit("", "")
 _VALUE = re.compile("value|val|reading|meanvalue|state|mean|last")
-_QUANTITY = re.compile("entity(id)?|field|series|metric|topic|sensor(id|name)?|variable|parameter|signal|key")
+_QUANTITY = re.compile(
+    "entity(id)?|statisticid|field|series|metric|topic|sensor(id|name)?|variable|parameter|signal|key"
+)
 _GROUP = re.compile("name|measurement|tags")
 _NO_LABEL = re.compile("|result|table|start|stop|id|index|domain|friendlyname|source|.*str|last.*|.*class")
 _PART = "\x1f"

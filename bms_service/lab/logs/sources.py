@@ -70,7 +70,7 @@ def _voltages(header: Header, options: LogOptions) -> list[Column]:
 
 def _used(header: Header, options: LogOptions) -> list[Column]:
     given = _given(header, options.current_column, options.temperature_column, *options.voltage_columns)
-    return [c for c in header.columns if c in given or c.role not in (None, Role.ELSEWHERE)]
+    return [c for c in header.columns if c in given or c.role not in (None, Role.ELSEWHERE, Role.BATTERY)]
 
 
 def _by_name(header: Header, options: LogOptions) -> LogOptions:
@@ -88,14 +88,16 @@ def _by_name(header: Header, options: LogOptions) -> LogOptions:
 
 
 def _is_staggered(header: Header, options: LogOptions) -> bool:
-    """Grafana's "series joined by time" leaves each series blank at the others' times."""
+    """Grafana's "series joined by time" leaves each series blank at the others' times.
+
+    VRM adds a row for each change of a relay or an alarm, with the battery's fields blank.
+    """
     rows = [row for row in header.first_rows if len(row) >= len(header.names)][:1000]
-    has_current, has_voltage = (
-        np.array([not all(is_blank(row[column.index]) for column in columns) for row in rows], bool)
-        for columns in (_currents(header, options), _voltages(header, options))
-    )
+    currents = _currents(header, options)
+    has_current = np.array([not all(is_blank(row[c.index]) for c in currents) for row in rows], bool)
+    has_more = np.array([sum(not is_blank(text) for text in row) > 1 for row in rows], bool)
     alternations = np.count_nonzero(np.diff(has_current))
-    return bool(alternations > 5 and np.mean(~has_current & has_voltage) > _MOST_SHARE_WITHOUT_CURRENT)
+    return bool(alternations > 5 and np.mean(~has_current & has_more) > _MOST_SHARE_WITHOUT_CURRENT)
 
 
 def _open(path: Path, options: LogOptions, is_alone: bool) -> _File:

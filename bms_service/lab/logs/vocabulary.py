@@ -45,10 +45,17 @@ TIME_ROLES = (Role.TEST_TIME, Role.TIME, Role.STEP_TIME, Role.STAMP)
 CURRENT_ROLES = (Role.CURRENT, Role.CHARGE_CURRENT, Role.DISCHARGE_CURRENT)
 VOLTAGE_ROLES = (Role.VOLTAGE, Role.CELL_VOLTAGE)
 
-_OWN = "(measured|meas|actual|battery|batt?|pack|module|stack|bank|bms|total|terminal|main|net|dc|hv|value)*"
-_AMPS = "(current|curr?|i|a|m?amps?|m?amperes?|ma|amperage|strom|courant|corriente|corrente|电流|電流)"
-_VOLTS = "(voltage|vol|m?volts?|potential|m?v|u|spannung|tensi[oó]ne?|voltaje|电压|電圧)"
-_HEAT = "(temperature|temperatur|temperatura|température|temp|温度)"
+BATTERY_WORDS = "battery|batt?|batterie|batterij|batt?er[ií]a|akku|accu|pack|bms"
+AMPS_WORDS = "current|m?amps|m?amperes|amperage|strom(st[aä]e?rke)?|stroom|courant|corriente|corrente"
+VOLTS_WORDS = "voltage|m?volts?|spannung|spanning|tensi[oó]ne?|voltaje"
+
+_OWN = (
+    f"({BATTERY_WORDS}|measured|meas|actual|inst|instant|module|stack|bank"
+    "|total|gesamt|terminal|main|net|dc|hv|value)*"
+)
+_AMPS = f"({AMPS_WORDS}|amperagecurrent|curr?|i|a|m?amp|m?ampere|ma|电流|電流)"
+_VOLTS = f"({VOLTS_WORDS}|vol|potential|m?v|u|电压|電圧)"
+_HEAT = "(temperature|temperatuu?r|temperatura|température|temp|温度)"
 _SPOT = "(aux(ch)?|b?cells?|surface|surf|skin|can|case|log|probe|sensor|ntc|tc|tu|t|a|#|mean|avg|average)*"
 _AIR = "(ambient|amb|chamber|env|environment|ev|oven|room|air)"
 _MEAN = "(mean|avg|average)"
@@ -61,7 +68,7 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.STEP_TIME, 0, "time", "step(time|duration)|tstep|timeinstep|schrittzeit|schrittdauer|工步时间"),
     (Role.STEP_TIME, 1, "time", "rel(ative)?time|相对时间"),
     (Role.STAMP, 0, "time", ".*(unix|epoch)time(stamp)?"),
-    (Role.STAMP, 1, "time", "last(changed|updated)(ts)?|(created|recorded|logged)(at)?"),
+    (Role.STAMP, 1, "time", "last(changed|updated)(ts)?|startts|(created|recorded|logged)(at)?"),
     (Role.STAMP, 1, "time", "date(and)?time(isostring|utc)?|(time)?stamp(utc)?|ts|zeitstempel|绝对时间"),
     (Role.STAMP, 1, "time", "(utc|real|abs|absolute|dpt|system|local)time(stamp)?|epoch|unix|utc"),
     (Role.STAMP, 2, "time", "date|datum|fecha|日期"),
@@ -73,6 +80,7 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.DISCHARGE_CURRENT, 0, "current", f"(discharge|discharging|dchg){_AMPS}|{_AMPS}(discharge|dchg)"),
     (Role.VOLTAGE, 0, "voltage", f"{_OWN}{_VOLTS}{_OWN}"),
     (Role.VOLTAGE, 1, "voltage", f"{_OWN}cell{_VOLTS}{_OWN}|{_VOLTS}cell|(mean)?ecell"),
+    (Role.VOLTAGE, 1, "voltage", f"{_OWN}summed{_VOLTS}"),
     (Role.VOLTAGE, 2, "voltage", "(mean)?eweece"),
     (Role.VOLTAGE, 3, "voltage", f"(mean)?ewe|{_MEAN}{_OWN}{_VOLTS}|{_OWN}{_VOLTS}{_MEAN}"),
     (Role.CELL_VOLTAGE, 0, "voltage", f"{_OWN}(cells?|zelle){_VOLTS}?s?a?#{_VOLTS}?|{_VOLTS}(cell|c)#|cp#"),
@@ -81,7 +89,8 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.TEMPERATURE, 1, "temperature", f"{_OWN}{_SPOT}({_EXTREME}{_OWN}{_SPOT}{_HEAT}|{_HEAT}{_EXTREME})"),
     (Role.TEMPERATURE, 3, "temperature", f"{_AIR}{_HEAT}#?|({_HEAT}|t){_AIR}#?"),
     (Role.REFERENCE, 0, "share", "(reference|ref|true)soc|soc(reference|ref|true)"),
-    (Role.BOARD_SOC, 0, "share", f"(board|b?cell)?{_OWN}(soc|stateofcharge|ladezustand)"),
+    (Role.BOARD_SOC, 0, "share", f"(board|b?cell)?{_OWN}(soc|stateofcharge(soc)?|lade(zu)?stand)"),
+    (Role.BOARD_SOC, 1, "share", "battery(level|percentage)|capacitystateofcharge"),
     (Role.CHARGE_ALLOWED, 0, "current", f"chargeallowed|{_OWN}(ccl|chargecurrentlimit(ccl)?)"),
     (Role.DISCHARGE_ALLOWED, 0, "current", f"dischargeallowed|{_OWN}(dcl|dischargecurrentlimit(dcl)?)"),
     (Role.ALARMS, 0, None, "boardalarms"),
@@ -114,6 +123,8 @@ def meaning_of(heading: Heading) -> Meaning | None:
     quantity = heading.unit.quantity if heading.unit else None
     if quantity == "charge":
         return Meaning(Role.COUNTER, 0)
+    if quantity == "share" and heading.key == "battery":
+        return Meaning(Role.BOARD_SOC, 1)
     if quantity == "time" and heading.key in _TIME_BY_UNIT:
         return Meaning(_TIME_BY_UNIT[heading.key], 0)
     for meaning, needed, pattern in _PATTERNS:

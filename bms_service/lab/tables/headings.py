@@ -9,7 +9,9 @@ from bms_service.lab.tables.units import Unit, fold, unit_named
 _LONGEST_NAME = 200
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TAGS = re.compile(r"\{.*[=:].*\}")  # as Grafana adds them: voltage {host="shed"}
-_QUALIFIER = re.compile(r"(ch|cell)? ?\d+|measured|actual|avg|average|mean|pack|battery|cell")
+_QUALIFIER = re.compile(
+    r"(ch|cell)? ?\d+|measured|actual|avg|average|mean|pack|battery|cell|current|voltage|soc|ccl|dcl"
+)
 _LAST_WORD = re.compile(r"(.+?)(?:[ _]in)?[\s_/#,.:-]+((?:deg(?:rees?)?[ _]|amp(?:ere)?[ _-])?[^\s_/#,:-]+)")
 _JOINED_UNIT = re.compile(r"(.*(?:time|current|voltage|temperature|temp))([a-z]+)")
 _LETTERED = re.compile(r"(ch|channel|probe|sensor)[ _][a-h]|temp(erature)?[ _][ab]")
@@ -34,7 +36,7 @@ def _split_unit(name: str) -> tuple[str, Unit | None, str | None]:
             return name[: bracket.start()] + name[bracket.end() :], unit, None
         if bracket.end() == len(name) and bracket.start() and not _QUALIFIER.fullmatch(bracket[1]):
             return name[: bracket.start()], None, bracket[1]
-    if _LETTERED.fullmatch(name):
+    if _LETTERED.fullmatch(name) or (name.endswith("}") and _TAGS.search(name)):
         return name, None, None
     for pattern in (_LAST_WORD, _JOINED_UNIT):
         parts = pattern.fullmatch(name)
@@ -46,7 +48,7 @@ def _split_unit(name: str) -> tuple[str, Unit | None, str | None]:
 @lru_cache(maxsize=8192)
 def parse_heading(name: str, unit_below: str = "") -> Heading:
     """`unit_below` is the column's field in a row of units, if the table has one."""
-    text = fold(name[:_LONGEST_NAME]).lstrip("~# ")
+    text = fold(name[:_LONGEST_NAME]).lstrip("~# ").removeprefix("sensor.")
     stem, unit, strange = _split_unit(text)
     if unit is None and not text.isdigit() and text not in ("c", "d", "f", "k", "h"):
         unit = unit_named(text)  # Maccor names columns Amps and Volts

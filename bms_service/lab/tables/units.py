@@ -29,6 +29,8 @@ _SPELLINGS = {
     Unit("voltage", "uV", 1e-6): "uv microvolts?",
     Unit("voltage", "mV", 1e-3): "mv mvolts? millivolts?",
     Unit("voltage", "V"): "v vdc volts?",
+    Unit("power", "W"): "w watts?",
+    Unit("power", "kW", 1e3): "kw kilowatts?",
     Unit("temperature", "C"): _DEGREE + "c oc deg(rees?)?c(elsius)? celsius ¡æ",
     Unit("temperature", "F", 5 / 9, -160 / 9): _DEGREE + "f deg(rees?)?f(ahrenheit)? fahrenheit",
     Unit("temperature", "K", 1.0, -273.15): "k kelvin",

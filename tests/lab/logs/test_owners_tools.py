@@ -56,7 +56,69 @@ JK = {
     "pv_current": lambda r: 9,
     "pv_voltage": lambda r: 80,
 }
+VRM = (
+    "timestamp,Gateway [0],VE.Bus System [276],VE.Bus System [276]" + ",Battery Monitor [512]" * 3 + "\n"
+    "Europe/Berlin (+02:00),Relay 1 state,Voltage,Current,Voltage,Current,Battery temperature\n,,V,A,V,A,C"
+)
+
+
+def named(current, voltage, temperature):
+    return {current: lambda r: r.i, voltage: lambda r: r.v, temperature: lambda r: r.c}
+
+
 EXPORTS = {
+    "home assistant, in german": history(named("batteriestrom", "batteriespannung", "batterietemperatur")),
+    "home assistant, in dutch": history(named("accu_stroom", "accu_spanning", "accu_temperatuur")),
+    "home assistant, of an inverter": history(
+        named("deye_battery_current", "deye_battery_voltage", "deye_battery_temperature")
+        | {"deye_temperature": lambda r: 45, "deye_dc_temperature": lambda r: 50}
+    ),
+    "home assistant, of a victron system": history(
+        named("gx_battery_current_225", "gx_battery_voltage_225", "gx_battery_temperature_225")
+        | {
+            f"gx_{part}_battery_{name}": lambda r: 4
+            for part in ("vebus", "solarcharger")
+            for name in READINGS
+        }
+    ),
+    "home assistant's statistics": by_series(
+        "statistic_id,start_ts,mean,max", lambda name, value, r: f"sensor.bms_{name},{iso(r)},{value},99"
+    ),
+    "grafana, of home assistant's entities": text_of(
+        "Time,"
+        + ",".join(f"{UNITS[name]}.mean {{entity_id: bms_{name}}}" for name in ("current", "voltage"))
+        + ",°C.mean {entity_id: bms_temperature_1}",
+        lambda r: f"{r.when},{r.i},{r.v},{r.c}",
+    ),
+    "grafana, known only by units": text_of(
+        "Time,Shunt,House,Locker", lambda r: f"{r.when},{r.i} A,{r.v} V,{r.c} °C"
+    ),
+    "victron vrm, with rows for events": text_of(
+        VRM,
+        lambda r: (
+            f"{r.when},Open,4.5,8,{r.v},{r.i},{r.c}"
+            + "".join(f"\n{r.when + timedelta(0, late_s)},Closed,,,,," for late_s in (2, 3))
+        ),
+    ),
+    "victron vrm, with merged cells": text_of(
+        VRM.replace("[276],VE.Bus System [276]", "[276],").replace(
+            ",Battery Monitor [512]" * 2 + "\n", ",,\n"
+        ),
+        lambda r: f"{r.when},Open,4.5,8,{r.v},{r.i},{r.c}",
+    ),
+    "victron vrm, with no monitor": text_of(
+        VRM.replace("Battery Monitor [512]", "System overview [0]"),
+        lambda r: f"{r.when},Open,4.5,8,{r.v},{r.i},{r.c}",
+    ),
+    "orion's long names": text_of(
+        "Time,Pack Open-Circuit Voltage,Pack Voltage,Pack Amperage (Current),Average Pack Amperage,"
+        "Highest battery temperature,Pack Discharge Current Limit (DCL),Pack CCL (kW)",
+        lambda r: f"{r.when},3.8,{r.v},{-r.i},0.3,{r.c},100,5",
+    ),
+    "orion's short names": text_of(
+        "Time,Pack Open Voltage (V),Pack Inst. Voltage (V),Pack Current (A),High Temperature",
+        lambda r: f"{r.when},3.8,{r.v},{-r.i},{r.c}",
+    ),
     "home assistant": history(JK),
     "influxdb 2": by_series(
         INFLUX + ",result,table,_start,_stop,_time,_value,_field,_measurement,host",
@@ -147,6 +209,81 @@ def test_parquet_with_a_zoned_index_and_prefixed_names(read):
     assert log.time_s[0] == unix_ns(ROWS[0]) / 1e9
     with pytest.raises(InputError, match="Parquet data is cut short"):
         read(content.getvalue()[:-20])
+
+
+def test_parquet_s_records_and_lists_are_columns(read):
+    def content(cells):
+        pack = [{"current": r.i, "temperatures": [r.c]} for r in rows]
+        columns = {"time_s": [10.0 * n for n in range(len(rows))], "pack": pack, "cell_voltages": cells}
+        parquet.write_table(pyarrow.table(columns), file := io.BytesIO())
+        return file.getvalue()
+
+    rows = ROWS * 10
+    cells = [[r.v, r.v + 0.01] for r in rows]
+    log = read(content([None, [3.8], *cells[2:]]))
+    np.testing.assert_allclose(log.cell_voltages_v, [[np.nan, np.nan], [3.8, np.nan], *cells[2:]])
+    assert (log.current_a[20], log.temperature_c[20]) == (ROWS[20].i, ROWS[20].c)
+    with pytest.raises(InputError, match="grow past their first 2"):
+        read(content([*cells[1:], [3.8] * 3]))
+
+
+@pytest.mark.parametrize("name", ["shunt_battery", "shunt_battery_level"])
+def test_a_device_s_battery_is_its_soc(read, name):
+    log = read(
+        history(named("shunt_current", "shunt_voltage", "shunt_temperature") | {name: lambda r: 80 - r.step})
+    )
+    assert_is_the_test(log)
+    assert log.board_soc[0] == pytest.approx(0.79)
+
+
+def test_an_inverter_s_own_temperature_is_not_the_battery_s(read):
+    entities = named("inverter_battery_current", "inverter_battery_voltage", "inverter_temperature")
+    assert_is_the_test(read(history(entities)), temperature=False)
+
+
+def test_cells_may_share_only_a_part_of_the_current_s_name(read):
+    cells = {f"battery1_cell_voltages_{n}": lambda r: r.v for n in (1, 2)}
+    pack = {"battery1_soc_current": lambda r: r.i, "battery1_soc_total_voltage": lambda r: 2 * r.v}
+    log = read(history(pack | cells | {"battery1_temperatures_1": lambda r: r.c}))
+    assert (*log.cell_voltages_v[50], log.temperature_c[50]) == (ROWS[50].v, ROWS[50].v, ROWS[50].c)
+
+
+@pytest.mark.parametrize("tags", ["", ",pack='a'"])
+def test_a_tag_may_number_the_cells(read, tags):
+    names = [
+        f"bms_current_amperes{{{tags[1:]}}}".removesuffix("{}"),
+        *(f"bms_cell_voltage_volts{{cell=1{n}{tags}}}" for n in (1, 0)),
+    ]
+    log = read(text_of(";".join(["Time", *names]), lambda r: f"{r.when};{r.i};{r.v + 0.1};{r.v}"))
+    np.testing.assert_allclose(log.cell_voltages_v[50], [ROWS[50].v, ROWS[50].v + 0.1])
+
+
+@pytest.mark.parametrize(
+    ("names", "fields", "options"),
+    [
+        ("battery_power", lambda w: w, {}),
+        ("Battery Power (kW)", lambda w: -w / 1e3, {}),
+        ("Battery power", lambda w: f"{w / 1e3} kW" if w > 0 else f"{w} W", {}),
+        ("x_battery_charge_power,x_battery_discharge_power", lambda w: f"{max(w, 0)},{max(-w, 0)}", {}),
+        ("flow", lambda w: w, {"current_column": "flow", "current_unit": "W"}),
+    ],
+)
+def test_the_battery_s_power_stands_in_for_a_missing_current(read, names, fields, options):
+    text = text_of(
+        f"time_s,pv_power,battery_voltage,{names}", lambda r: f"{r.t},900,{14 * r.v},{fields(14 * r.v * r.i)}"
+    )
+    log = read(text, series=14, **options)
+    assert_is_the_test(log, temperature=False)
+    assert "over the voltage" in log.notes[1]
+
+
+def test_a_power_is_never_guessed_at(read):
+    with pytest.raises(FlagsNeededError, match="may be W or kW"):
+        read(text_of("time_s,voltage,battery_power", lambda r: f"{r.t},{r.v},{r.v * r.i}"))
+    with pytest.raises(InputError, match="no current"):
+        read(text_of("time_s,battery_voltage,power,battery_power_limit", lambda r: f"{r.t},{r.v},90,800"))
+    text = text_of("time_s,voltage,battery_power,bms_amps", lambda r: f"{r.t},{r.v},700,{r.i}")
+    assert_is_the_test(read(text), temperature=False)
 
 
 def test_a_steady_current_is_held_and_the_next_does_not_reach_back(read):

@@ -15,7 +15,7 @@ from bms_service.lab.logs.column import Column, columns_named
 from bms_service.lab.logs.header import MAX_TITLE_ROWS, Header
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
-from bms_service.lab.logs.time_column import find_time
+from bms_service.lab.logs.time_column import find_time, runs_backward
 from bms_service.lab.logs.vocabulary import CURRENT_ROLES, TIME_ROLES, VOLTAGE_ROLES, Role
 from bms_service.lab.tables.numbers import NumberFormat, is_blank, looks_numeric, unit_beside
 from bms_service.lab.tables.table import Row, Table
@@ -32,6 +32,7 @@ _QUANTITY = re.compile(
 _GROUP = re.compile("name|measurement|tags")
 _NO_LABEL = re.compile("|result|table|start|stop|id|index|domain|friendlyname|source|.*str|last.*|.*class")
 _PART = "\x1f"
+_HOUR_S, _LONGEST_STEP_S, _LATEST_CHANGE_S = 3600.0, 900.0, 4 * 3600.0
 
 
 @dataclass
@@ -124,6 +125,25 @@ def _label_parts(label: str) -> tuple[list[str], Unit | None]:
     return parts, unit
 
 
+class _WinterTime:
+    """Local time repeats an hour each autumn, whose readings would be lost among the first one's."""
+
+    def __init__(self) -> None:
+        self._last_s, self._shift_s = np.nan, 0.0
+
+    def carried_on(self, time_s: Floats) -> Floats:
+        known = np.flatnonzero(np.isfinite(time_s))
+        if not len(known):
+            return time_s
+        steps_s = np.diff(time_s[known], prepend=self._last_s)
+        is_set_back = (steps_s > -_HOUR_S) & (steps_s <= _LONGEST_STEP_S - _HOUR_S)
+        is_set_back &= time_s[known] % (24 * _HOUR_S) < _LATEST_CHANGE_S
+        carried_s, shifts_s = time_s.copy(), self._shift_s + _HOUR_S * np.cumsum(is_set_back)
+        carried_s[known] += shifts_s
+        self._last_s, self._shift_s = time_s[known[-1]], shifts_s[-1]
+        return carried_s
+
+
 class Gathered:
     """Series by name, from any number of tables. They are held in memory, at 16 bytes a reading."""
 
@@ -158,10 +178,12 @@ class Gathered:
 
     def add_wide(self, body: Body, columns: Iterable[Column], options: LogOptions) -> None:
         time = find_time(body, options)
-        self.time_note, unroller = time.note, Unroller(time)
+        if runs_backward(body, time):
+            body.turn_over()
+        self.time_note, unroller, winter = time.note, Unroller(time), _WinterTime()
         formats = {c: NumberFormat(body.mark_of(c), _NO_UNIT) for c in columns if c.name and c != time.column}
         for block in body.blocks():
-            time_s = unroller.read(block)
+            time_s = winter.carried_on(unroller.read(block))
             for column, number_format in formats.items():
                 texts = block[column]
                 if rows := [at for at, text in enumerate(texts) if not is_blank(text)]:

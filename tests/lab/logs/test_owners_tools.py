@@ -286,6 +286,16 @@ def test_a_power_is_never_guessed_at(read):
     assert_is_the_test(read(text), temperature=False)
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_joining_keeps_the_hour_that_autumn_repeats(read, way):
+    lines = []
+    for r in ROWS:
+        local = r.when.replace(2025, 10, 26, 1, 0, 0) + timedelta(minutes=2 * r.n - 60 * (r.n >= 60))
+        lines += [f"{local},{r.i},", f"{local + timedelta(seconds=1)},,{r.v}"]
+    log = read("\n".join(["Time,current,voltage", *lines[::way]]))
+    assert (len(log), set(np.diff(log.time_s))) == (len(ROWS), {120})
+
+
 def test_a_steady_current_is_held_and_the_next_does_not_reach_back(read):
     rows = [ROWS[0]._replace(t=10.0 * n, i=-2 if n < 170 else -9, v=3.7 - (n >= 170) / 5) for n in range(200)]
     rows = [r._replace(v=r.v + r.t % 20 / 1e4) if not 200 < r.t < 1600 else r for r in rows]

@@ -9,6 +9,7 @@ from typing import Generic, Protocol, TypeVar
 from drivers.codecs.framing import BAD_CHECKSUM, BAD_FRAME, ECHO, NOISE, Decoder, Message
 from drivers.transports.serial.port import Port, open_port
 from drivers.transports.serial.settings import SerialSettings
+from drivers.transports.serial.steps import Result, Steps, run_steps
 
 Answer = TypeVar("Answer")
 
@@ -58,36 +59,24 @@ class Link(Generic[Message]):
         self._port.write(request)
         self._next_read_s, self._awaits_reply = 0.0, True
 
-    async def send_if_quiet(self, send: Callable[[], None], quiet_s: float, timeout_s: float) -> float | None:
-        """Call `send` if the line stays quiet for long enough, and sleep on until a reply begins.
+    async def run(self, steps: Steps[Result]) -> Result:
+        return await run_steps(steps, self._port)
 
-        That spares the caller one waking. Gives the time of sending, or None if it did not come to that.
-        """
-        sent_s = None
-
-        def on_quiet() -> None:
-            nonlocal sent_s
-            with contextlib.suppress(OSError):  # the caller meets it again
-                if not self._port.has_bytes():
-                    send()
-                    sent_s = time.monotonic()
-
-        if (left_s := self._heard_s + quiet_s - time.monotonic()) > 0:
-            timer = asyncio.get_running_loop().call_later(left_s, on_quiet)
-            try:
-                await self._port.wait(left_s + timeout_s)
-            finally:
-                timer.cancel()
-        return sent_s
+    def receiving(self, until_s: float) -> Steps[list[Message]]:
+        """The next messages, or none by this monotonic time. If it has passed, only what has come is read."""
+        now_s = time.monotonic()
+        while True:
+            if now_s < until_s:
+                yield (
+                    (until_s, True)
+                    if now_s >= self._next_read_s
+                    else (min(self._next_read_s, until_s), False)
+                )
+            if (messages := self._decode()) or (now_s := time.monotonic()) >= until_s:
+                return messages
 
     async def receive(self, timeout_s: float) -> list[Message]:
-        """The next messages, or none if the time runs out. With no time, only what has come is read."""
-        deadline_s = time.monotonic() + timeout_s
-        while True:
-            if timeout_s > 0:
-                await self._wait(deadline_s)
-            if (messages := self._decode()) or time.monotonic() >= deadline_s:
-                return messages
+        return await self.run(self.receiving(time.monotonic() + timeout_s))
 
     async def listen(self, silence_s: float) -> list[Message]:
         """The next messages of a device that talks unasked. Each `silence_s` with none is a fault."""
@@ -121,13 +110,6 @@ class Link(Generic[Message]):
         while (left_s := min(self._heard_s + quiet_s, deadline_s) - time.monotonic()) > 0:
             await asyncio.sleep(max(left_s, self._next_read_s - time.monotonic()))
             self._decode()
-
-    async def _wait(self, deadline_s: float) -> None:
-        now_s = time.monotonic()
-        if now_s < self._next_read_s:
-            await asyncio.sleep(min(self._next_read_s, deadline_s) - now_s)
-        else:
-            await self._port.wait(deadline_s - now_s)
 
     def _decode(self) -> list[Message]:
         data = self._port.take()

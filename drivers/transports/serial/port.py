@@ -3,14 +3,13 @@
 import asyncio
 import contextlib
 import errno
-import fcntl
 import grp
 import os
 import socket
 import stat
 import termios
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Protocol
@@ -34,10 +33,10 @@ class Port(Protocol):
     def take(self) -> bytes:
         """The bytes that are waiting, if any."""
 
-    async def wait(self, timeout_s: float) -> None:
-        """Return when bytes may be waiting, and by the timeout at the latest."""
+    def watch(self, on_bytes: Callable[[], None]) -> None:
+        """Call back once bytes may be waiting, and perhaps again, until `unwatch`."""
 
-    def has_bytes(self) -> bool: ...
+    def unwatch(self) -> None: ...
 
     def write(self, data: bytes) -> None: ...
 
@@ -49,66 +48,33 @@ class _Descriptor:
         self._descriptor = descriptor
         self._path = path
         self._name_checked_s = 0.0
-        self._received = b""
         self._watcher: asyncio.AbstractEventLoop | None = None
-        self._waiter: asyncio.Future[None] | None = None
-        self._timers: list[asyncio.TimerHandle] = []
-        """The soonest is last."""
+        self._is_readable = False
 
     def take(self) -> bytes:
-        data, self._received = self._received, b""
-        if not data and (data := self._read(was_readable=False)):
-            self.stop_watching()  # the loop may be about to report these very bytes
+        was_readable, self._is_readable = self._is_readable, False
+        data = self._read(was_readable)
+        if data and not was_readable:
+            self.unwatch()  # the loop may be about to report these very bytes
         return data
 
-    async def wait(self, timeout_s: float) -> None:
-        if self._received:
-            return
+    def watch(self, on_bytes: Callable[[], None]) -> None:
         self._check_name()
-        loop = asyncio.get_running_loop()
         if self._watcher is None:
-            self._watcher = loop
-            loop.add_reader(self._descriptor, self._on_readable)
-        self._waiter = loop.create_future()
-        # Most waits end early. Their timer is left to serve the next ones, which spares setting one for each.
-        until_s = loop.time() + timeout_s
-        if not self._timers or until_s < self._timers[-1].when():
-            self._timers.append(loop.call_at(until_s, self._on_timer))
-        try:
-            await self._waiter
-        finally:
-            self._waiter = None
+            self._watcher = asyncio.get_running_loop()
+            self._watcher.add_reader(self._descriptor, self._on_readable, on_bytes)
 
-    def has_bytes(self) -> bool:
-        return bool(self._received) or any(fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)))
+    def unwatch(self) -> None:
+        if self._watcher:
+            self._watcher.remove_reader(self._descriptor)
+            self._watcher, self._is_readable = None, False
 
     def write(self, data: bytes) -> None:
         os.write(self._descriptor, data)
 
-    def stop_watching(self) -> None:
-        if self._watcher:
-            self._watcher.remove_reader(self._descriptor)
-            self._watcher = None
-
-    def _on_readable(self) -> None:
-        """The watch stays from one wait to the next, and ends when bytes come that nobody waits for."""
-        if self._waiter is None or self._waiter.done():
-            self.stop_watching()
-            return
-        try:
-            self._received += self._read(was_readable=True)
-        except OSError as error:
-            self._waiter.set_exception(error)
-        else:
-            self._end_wait()
-
-    def _on_timer(self) -> None:
-        self._timers.pop()
-        self._end_wait()
-
-    def _end_wait(self) -> None:
-        if self._waiter and not self._waiter.done():
-            self._waiter.set_result(None)
+    def _on_readable(self, on_bytes: Callable[[], None]) -> None:
+        self._is_readable = True
+        on_bytes()
 
     def _read(self, was_readable: bool) -> bytes:
         data = b""
@@ -136,6 +102,7 @@ class _Rfc2217:
 
     def __init__(self, connection: serial.Serial) -> None:
         self._connection = connection
+        self._timer: asyncio.TimerHandle | None = None
 
     def take(self) -> bytes:
         waiting = self._connection.in_waiting
@@ -146,11 +113,13 @@ class _Rfc2217:
             raise OSError("the adapter closed the connection")
         return data
 
-    async def wait(self, timeout_s: float) -> None:
-        await asyncio.sleep(min(timeout_s, _RFC2217_POLL_S))
+    def watch(self, on_bytes: Callable[[], None]) -> None:
+        self.unwatch()
+        self._timer = asyncio.get_running_loop().call_later(_RFC2217_POLL_S, on_bytes)
 
-    def has_bytes(self) -> bool:
-        return self._connection.in_waiting > 0
+    def unwatch(self) -> None:
+        if self._timer:
+            self._timer.cancel()
 
     def write(self, data: bytes) -> None:
         self._connection.write(data)
@@ -237,11 +206,7 @@ async def open_port(name: str, baud: int) -> AsyncIterator[Port]:
     opening = thread.submit(_open, name, baud)
     try:
         port, _ = await asyncio.wrap_future(opening)
-        try:
-            yield port
-        finally:
-            if isinstance(port, _Descriptor):
-                port.stop_watching()
+        yield port
     except OSError as error:
         raise OSError(f"lost {name}: {error.strerror or error}") from error
     finally:

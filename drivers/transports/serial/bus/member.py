@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -14,6 +14,7 @@ from drivers.contract import Host
 from drivers.transports.serial.bus.gatherer import Gatherer
 from drivers.transports.serial.bus.reporter import Reporter
 from drivers.transports.serial.bus.settings import BusSettings
+from drivers.transports.serial.steps import Steps
 
 _TRIES = 2  # the request that wakes a board is lost
 _STATUS_EVERY_POLLS = 3
@@ -29,7 +30,7 @@ class Outcome(Enum):
     SILENT = auto()
 
 
-Ask = Callable[["Member", bytes], Awaitable[Outcome]]
+Ask = Callable[["Member", bytes], Steps[Outcome]]
 
 
 class Member:
@@ -79,7 +80,7 @@ class Member:
             readout = replace(readout, cell_voltages_v=None)
         self._gatherer.add(readout, time.monotonic())
 
-    async def poll(self, ask: Ask, round_s: float) -> None:
+    def poll(self, ask: Ask, round_s: float) -> Steps[None]:
         """The status comes first, so that it never delays a sample, unless the pack may be silent."""
         started_s = self.polled_s = time.monotonic()
         self._finish()
@@ -89,11 +90,11 @@ class Member:
             self._polls_since_status >= _STATUS_EVERY_POLLS or started_s > self._status_s + _STATUS_EVERY_S
         )
         if is_awake and is_due and not self.misses:
-            await self._read_status(ask)
-        await self._measure(ask)
+            yield from self._read_status(ask)
+        yield from self._measure(ask)
         if self._gatherer.has("current_a"):
             if not is_awake:
-                await self._read_status(ask)
+                yield from self._read_status(ask)
             self.misses, self.has_answered = 0, True
         else:
             self.misses += 1
@@ -122,13 +123,13 @@ class Member:
         elif self._pairing is None:
             self._pairing = asyncio.get_running_loop().call_later(_PAIRING_S, self._finish)
 
-    async def _measure(self, ask: Ask) -> None:
+    def _measure(self, ask: Ask) -> Steps[None]:
         """If a later part is lost, all is read again, so that the parts are of one moment."""
         for _ in range(_TRIES):
             is_worth_repeating = False
             for place, request in enumerate(self.plan.measure):
                 self.is_required = True
-                outcome = await ask(self, request)
+                outcome = yield from ask(self, request)
                 if place == 0 and outcome is Outcome.SILENT:
                     return
                 self._failures[request] = 0 if outcome is Outcome.ANSWERED else self._failures[request] + 1
@@ -136,13 +137,13 @@ class Member:
             if not is_worth_repeating:
                 return
 
-    async def _read_status(self, ask: Ask) -> None:
+    def _read_status(self, ask: Ask) -> Steps[None]:
         self._polls_since_status, self._status_s = 0, time.monotonic()
         for request in self.plan.status if self.settings.read_status else ():
             if time.monotonic() < self._not_before_s.get(request, 0):
                 continue
             self.is_required = False
-            if (outcome := await ask(self, request)) is Outcome.ANSWERED:
+            if (outcome := (yield from ask(self, request))) is Outcome.ANSWERED:
                 self._failures[request] = 0
                 continue
             self._failures[request] += 1

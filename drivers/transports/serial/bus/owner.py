@@ -15,6 +15,7 @@ from drivers.transports.serial.bus.member import Member, Outcome
 from drivers.transports.serial.bus.settings import BusSettings
 from drivers.transports.serial.bus.strangers import Strangers
 from drivers.transports.serial.link import Link, open_link
+from drivers.transports.serial.steps import Steps
 
 YIELD_S = 60.0
 """How long nothing is sent after another master's request."""
@@ -49,7 +50,7 @@ class Owner:
         if member := self._polled or next(iter(self.members), None):
             member.host.fault(reason, detail)
 
-    async def run(self) -> NoReturn:
+    async def run(self) -> None:
         settings = self.settings
         await settings.prepare_port()
         async with open_link(self.codec, settings, self) as link:
@@ -57,22 +58,26 @@ class Owner:
                 waits = settings.mode == "auto" and settings.can_overhear
                 self._quiet_until_s = time.monotonic() + waits * self._listen_s
                 link.tap = self._look_for_strangers if waits else None
-            while True:
-                member, due_s = self._next_turn()
-                if member and due_s <= time.monotonic():
-                    link.tap = None
-                    await self._poll(link, member)
-                else:
-                    # Waking before the line has settled would only lead to a second wait.
-                    wake_s = max(due_s, link.heard_s + settings.gap_s)
-                    await self._listen(link, min(wake_s - time.monotonic(), _LONGEST_NAP_S))
+            await link.run(self._serve(link))
+
+    def _serve(self, link: Link[Heard]) -> Steps[NoReturn]:
+        while True:
+            now_s = time.monotonic()
+            member, due_s = self._next_turn(now_s)
+            if member and due_s <= now_s:
+                link.tap = None
+                yield from self._poll(link, member)
+            else:
+                # Waking before the line has settled would only lead to a second wait.
+                wake_s = max(due_s, link.heard_s + self.settings.gap_s)
+                yield from self._listen(link, min(wake_s, now_s + _LONGEST_NAP_S))
 
     @property
     def _listen_s(self) -> float:
         return max((member.settings.listen_s for member in self.members), default=0.0)
 
-    def _next_turn(self) -> tuple[Member | None, float]:
-        if time.monotonic() < self._quiet_until_s:
+    def _next_turn(self, now_s: float) -> tuple[Member | None, float]:
+        if now_s < self._quiet_until_s:
             return None, self._quiet_until_s
         askable = [member for member in self.members if member.can_be_asked]
         member = min(askable, key=attrgetter("due_s", "polled_s"), default=None)
@@ -95,13 +100,13 @@ class Owner:
             self._rounds_s[interval_s] = now_s
         return self._rounds_s[interval_s]
 
-    async def _poll(self, link: Link[Heard], member: Member) -> None:
+    def _poll(self, link: Link[Heard], member: Member) -> Steps[None]:
         started_s = time.monotonic()
         if not self._has_sent:
             self._has_sent, self._is_busy, self._replied_s = True, False, started_s
         self._polled = member
         try:
-            await member.poll(partial(self._ask, link), self._round_s(member, started_s))
+            yield from member.poll(partial(self._ask, link), self._round_s(member, started_s))
         except _LineTakenError:
             return
         finally:
@@ -112,12 +117,14 @@ class Owner:
             if now_s - self._replied_s > REOPEN_AFTER_S:
                 raise TimeoutError(f"no reading for {REOPEN_AFTER_S:g} s, so it is opened again")
 
-    async def _ask(self, link: Link[Heard], member: Member, request: bytes) -> Outcome:
-        timeout_s = member.settings.reply_timeout_s
-        sent_s = await self._send(link, request, timeout_s)
+    def _ask(self, link: Link[Heard], member: Member, request: bytes) -> Steps[Outcome]:
+        yield from self._let_line_settle(link)
+        link.send(self.codec.sending(request))
+        self._unechoed.append(request)
+        sent_s, timeout_s = time.monotonic(), member.settings.reply_timeout_s
         deadline_s = sent_s + timeout_s
         while True:
-            replies = self._replies(await link.receive(deadline_s - time.monotonic()))
+            replies = self._replies((yield from link.receiving(deadline_s)))
             if not replies and time.monotonic() - link.heard_s >= timeout_s:
                 replies = self.codec.at_timeout()
             outcomes = [self._settle(member, reply) for reply in replies if reply.request == request]
@@ -135,26 +142,15 @@ class Owner:
             )
         return Outcome.SILENT
 
-    async def _send(self, link: Link[Heard], request: bytes, timeout_s: float) -> float:
-        """Gives the time of sending."""
-
-        def send() -> None:
-            link.send(self.codec.sending(request))
-            self._unechoed.append(request)
-
-        if sent_s := await link.send_if_quiet(send, self.settings.gap_s, timeout_s):
-            return sent_s
-        await self._let_line_settle(link)
-        send()
-        return time.monotonic()
-
-    async def _let_line_settle(self, link: Link[Heard]) -> None:
+    def _let_line_settle(self, link: Link[Heard]) -> Steps[None]:
         """What comes meanwhile is late, and is dropped."""
-        latest_s = time.monotonic() + _LONGEST_BURST_S
-        left_s = max(link.heard_s + self.settings.gap_s - time.monotonic(), 0.0)
-        while left_s >= 0:
-            self._replies(await link.receive(left_s))
-            left_s = min(link.heard_s + self.settings.gap_s, latest_s) - time.monotonic()
+        gap_s, latest_s = self.settings.gap_s, time.monotonic() + _LONGEST_BURST_S
+        while True:
+            until_s = min(link.heard_s + gap_s, latest_s)
+            if late := (yield from link.receiving(until_s)):
+                self._replies(late)
+            if time.monotonic() >= min(link.heard_s + gap_s, latest_s):
+                return
 
     def _replies(self, heard: list[Heard]) -> list[Reply]:
         """While we poll."""
@@ -220,8 +216,8 @@ class Owner:
                 return member
         return None
 
-    async def _listen(self, link: Link[Heard], duration_s: float) -> None:
-        for message in await link.receive(duration_s):
+    def _listen(self, link: Link[Heard], until_s: float) -> Steps[None]:
+        for message in (yield from link.receiving(until_s)):
             if isinstance(message, Asked):
                 self._is_foreign(message)
             elif not self._has_sent:  # otherwise it is a late answer to us

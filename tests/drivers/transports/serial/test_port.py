@@ -159,11 +159,13 @@ async def test_a_network_adapter_is_read_and_reconnected(scheme):
 async def test_bytes_that_are_taken_ahead_of_the_loop_do_not_make_the_port_seem_gone():
     with scripted() as far:
         async with open_port(far.path, 9600) as port:
-            await port.wait(0)
+            taken = []
             for byte in (b"a", b"b", b"c"):
+                port.watch(lambda: taken.append(port.take()))
                 far.write(byte)
                 select.select([port._descriptor], [], [], 10)
                 await asyncio.sleep(0)  # the loop has now seen them, and this task runs first
                 assert port.take() == byte
-                await port.wait(0.001)
+                await asyncio.sleep(0)
                 assert port.take() == b""
+            assert not taken

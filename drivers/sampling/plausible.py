@@ -48,16 +48,20 @@ def fits_pack(cell_count: int, host: Host, board: str) -> bool:
 
 def _is_plainly_possible(sample: Sample, series: int) -> bool:
     """The usual case, which needs no new sample."""
+    voltage_v, soc_pct = sample.voltage_v, sample.board_soc_pct
     return (
         _all_within(sample.cell_voltages_v or (), *CELL_V)
         and _all_within(sample.temperatures_c, *TEMPERATURE_C)
-        and _all_within([sample.voltage_v], series * CELL_V[0], math.inf)
-        and _all_within([sample.board_soc_pct], 0, 100)
+        and (voltage_v is None or voltage_v >= series * CELL_V[0])
+        and (soc_pct is None or 0 <= soc_pct <= 100)
     )
 
 
 def _all_within(values: Sequence[float | None], low: float, high: float) -> bool:
-    return all([value is not None and low <= value <= high for value in values])  # noqa: C419 - quicker
+    for value in values:  # noqa: SIM110 - quicker
+        if value is None or not low <= value <= high:
+            return False
+    return True
 
 
 def deliver_plausible(sample: Sample, host: Host) -> None:

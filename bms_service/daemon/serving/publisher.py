@@ -8,7 +8,7 @@ from bms_service.daemon.view import PackView
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast
 from drivers.transports.mqtt.connection import MqttConnection
-from drivers.transports.mqtt.packets import encode_topic, publish_packet
+from drivers.transports.mqtt.packets import encode_topic, publish_packet, publish_packets
 
 
 def _json(message: Any) -> bytes:
@@ -35,8 +35,8 @@ class Publisher:
         state["board_soc_pct"] = view.sample.board_soc_pct if view.sample and view.source_up else None
         packets = [publish_packet(self._soc_topic, _json(state["soc_pct"]), retain=True)]
         if self._cell_topics and broker.connected:
-            packets += map(
-                publish_packet, self._cell_topics, self._pack.cell_payloads(view.estimate, view.time_s)
+            packets += publish_packets(
+                self._cell_topics, self._pack.cell_payloads(view.estimate, view.time_s)
             )
         packets.append(publish_packet(self._state_topic, _json(state)))
         broker.publish_now(packets)

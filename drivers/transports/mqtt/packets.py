@@ -1,6 +1,8 @@
 """PUBLISH packets at QoS 0, as in section 3.3 of MQTT 3.1.1."""
 
+from collections.abc import Iterable
 from functools import lru_cache
+from operator import add
 from typing import NewType
 
 EncodedTopic = NewType("EncodedTopic", bytes)
@@ -17,6 +19,11 @@ def encode_topic(topic: str) -> EncodedTopic:
 
 def publish_packet(topic: EncodedTopic, payload: bytes, retain: bool = False) -> bytes:
     return _fixed_header(len(topic) + len(payload), retain) + topic + payload
+
+
+def publish_packets(topics: Iterable[EncodedTopic], payloads: Iterable[bytes]) -> list[bytes]:
+    """The same for many, none retained."""
+    return [_fixed_header(len(body), False) + body for body in map(add, topics, payloads)]
 
 
 @lru_cache(maxsize=1024)

@@ -43,19 +43,16 @@ class Link(Generic[Message]):
         self._decoder = decoder
         self._name = settings.port
         self._host = host
-        self._heard_s = self._understood_s = time.monotonic()
+        self.heard_s = self._understood_s = time.monotonic()
+        """When the last byte came, by the monotonic clock."""
         self._next_read_s = 0.0
         self._awaits_reply = False
-
-    @property
-    def heard_s(self) -> float:
-        """When the last byte came, by the monotonic clock."""
-        return self._heard_s
 
     def send(self, request: bytes) -> None:
         """An unfinished frame is given up, since it cannot be the answer."""
         self._decoder.flush()
-        self._report()
+        if self._decoder.faults:
+            self._report()
         self._port.write(request)
         self._next_read_s, self._awaits_reply = 0.0, True
 
@@ -107,7 +104,7 @@ class Link(Generic[Message]):
         """Drop all that came before a request, since it cannot be the answer."""
         deadline_s = time.monotonic() + _LONGEST_BURST_S
         self._decode()
-        while (left_s := min(self._heard_s + quiet_s, deadline_s) - time.monotonic()) > 0:
+        while (left_s := min(self.heard_s + quiet_s, deadline_s) - time.monotonic()) > 0:
             await asyncio.sleep(max(left_s, self._next_read_s - time.monotonic()))
             self._decode()
 
@@ -118,7 +115,7 @@ class Link(Generic[Message]):
         if self.tap:
             self.tap(data)
         now_s = time.monotonic()
-        quiet_s, self._heard_s = now_s - self._heard_s, now_s
+        quiet_s, self.heard_s = now_s - self.heard_s, now_s
         if quiet_s > (_FRAME_EXPIRES_S if self._decoder.pending_bytes else _NOISY_AFTER_S):
             self._decoder.flush()
         messages = self._decoder.feed(data)
@@ -128,7 +125,8 @@ class Link(Generic[Message]):
         self._next_read_s = now_s + (_NOISY_READ_GAP_S if is_noisy else _READ_GAP_S)
         if messages and self._awaits_reply:  # quiet should follow, which one wait serves better than two
             self._next_read_s, self._awaits_reply = 0.0, False
-        self._report()
+        if self._decoder.faults:
+            self._report()
         return messages
 
     def _report(self) -> None:

@@ -2,46 +2,39 @@
 
 import math
 from statistics import median
-from typing import Any
 
 from drivers.codecs.readout import Readout
 
-_MEASURED = frozenset({"current_a", "direction", "voltage_v", "cell_voltages_v"})
+_MEASURED = ("current_a", "direction", "voltage_v", "cell_voltages_v")
 """Each serves one reading only."""
-_DRIFTING = frozenset({"temperatures_c", "other_temperatures_c", "soc_pct", "remaining_ah"})
+_DRIFTING = ("temperatures_c", "other_temperatures_c", "soc_pct", "remaining_ah")
 """These serve for a while. All else stands until it is restated, since an old limit is safer than none."""
 _DRIFT_S = 60.0
 
 
 class Gatherer:
     def __init__(self) -> None:
-        self._values: dict[str, Any] = {}
-        self._noted_s: dict[str, float] = {}
+        self.known = Readout(address=0)
+        """Changed in place, since a copy for each reading would cost more than decoding it."""
+        self._values = vars(self.known)
+        self._noted_s = dict.fromkeys(self._values, -math.inf)
 
     def add(self, readout: Readout, now_s: float) -> None:
+        values, noted_s = self._values, self._noted_s
         for name, value in vars(readout).items():
             if value is not None:
-                self._values[name], self._noted_s[name] = value, now_s
-
-    def has(self, name: str) -> bool:
-        return name in self._values
+                values[name], noted_s[name] = value, now_s
 
     def forget_measured(self, before_s: float = math.inf) -> None:
         self._forget(_MEASURED, before_s)
 
-    def take(self, now_s: float) -> Readout | None:
-        """All that is known, if a current has come since the last reading."""
-        readout = None
-        if "current_a" in self._values:
-            self._forget(_DRIFTING, now_s - _DRIFT_S)
-            readout = Readout(**self._values)
-        self.forget_measured()
-        return readout
+    def forget_drifted(self, now_s: float) -> None:
+        self._forget(_DRIFTING, now_s - _DRIFT_S)
 
-    def _forget(self, names: frozenset[str], before_s: float) -> None:
+    def _forget(self, names: tuple[str, ...], before_s: float) -> None:
         for name in names:
-            if name in self._values and self._noted_s[name] < before_s:
-                del self._values[name]
+            if self._noted_s[name] < before_s:
+                self._values[name] = None
 
 
 def cell_count(readout: Readout) -> int | None:

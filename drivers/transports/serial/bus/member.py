@@ -92,7 +92,7 @@ class Member:
         if is_awake and is_due and not self.misses:
             yield from self._read_status(ask)
         yield from self._measure(ask)
-        if self._gatherer.has("current_a"):
+        if self._gatherer.known.current_a is not None:
             if not is_awake:
                 yield from self._read_status(ask)
             self.misses, self.has_answered = 0, True
@@ -114,11 +114,12 @@ class Member:
             self._current_s = now_s
             self.misses, self.due_s = 0, now_s + self.settings.poll_interval_s
         self.note(readout)
-        has = self._gatherer.has
-        self._expects_cells |= has("cell_voltages_v")
-        if not has("current_a"):
+        known = self._gatherer.known
+        has_cells = known.cell_voltages_v is not None
+        self._expects_cells |= has_cells
+        if known.current_a is None:
             return
-        if has("cell_voltages_v") or (has("voltage_v") and not self._expects_cells):
+        if has_cells or (known.voltage_v is not None and not self._expects_cells):
             self._finish()
         elif self._pairing is None:
             self._pairing = asyncio.get_running_loop().call_later(_PAIRING_S, self._finish)
@@ -150,7 +151,7 @@ class Member:
             if (
                 outcome is Outcome.SILENT
                 and self._failures[request] == 1
-                and not self._gatherer.has("current_a")
+                and self._gatherer.known.current_a is None
             ):
                 return  # the pack may have gone, and the others should not wait for each of its requests
             if (surplus := self._failures[request] - _TRIES) >= 0:
@@ -164,7 +165,10 @@ class Member:
 
     def _finish(self) -> None:
         self.close()
-        if readout := self._gatherer.take(now_s := time.monotonic()):
-            self.read_s = now_s
-            self._reporter.report(readout)
+        gatherer = self._gatherer
+        if gatherer.known.current_a is not None:
+            self.read_s = time.monotonic()
+            gatherer.forget_drifted(self.read_s)
+            self._reporter.report(gatherer.known)
             self._expects_cells = self._reporter.has_seen_cells
+        gatherer.forget_measured()

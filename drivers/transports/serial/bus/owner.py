@@ -27,6 +27,7 @@ _SILENT_SHARE = 0.1
 _LONGEST_REPLY_S = 4.0
 _LONGEST_BURST_S = 0.3
 _LONGEST_NAP_S = 1.0
+_BY_TURN = attrgetter("due_s", "polled_s")
 
 
 class Owner:
@@ -80,7 +81,7 @@ class Owner:
         if now_s < self._quiet_until_s:
             return None, self._quiet_until_s
         askable = [member for member in self.members if member.can_be_asked]
-        member = min(askable, key=attrgetter("due_s", "polled_s"), default=None)
+        member = min(askable, key=_BY_TURN, default=None)
         if member is None or not member.is_silent:
             return member, member.due_s if member else math.inf
         some_answer = any(member.has_answered and not member.is_silent for member in askable)
@@ -127,8 +128,11 @@ class Owner:
             replies = self._replies((yield from link.receiving(deadline_s)))
             if not replies and time.monotonic() - link.heard_s >= timeout_s:
                 replies = self.codec.at_timeout()
-            outcomes = [self._settle(member, reply) for reply in replies if reply.request == request]
-            if outcome := next(filter(None, reversed(outcomes)), None):
+            outcome = None
+            for reply in replies:
+                if reply.request == request:
+                    outcome = self._settle(member, reply) or outcome
+            if outcome:
                 self._unechoed.clear()
                 self._replied_s = time.monotonic()
                 return outcome
@@ -154,10 +158,13 @@ class Owner:
 
     def _replies(self, heard: list[Heard]) -> list[Reply]:
         """While we poll."""
+        replies = []
         for message in heard:
-            if isinstance(message, Asked) and self._is_foreign(message):
+            if isinstance(message, Reply):
+                replies.append(message)
+            elif self._is_foreign(message):
                 raise _LineTakenError
-        return [message for message in heard if isinstance(message, Reply)]
+        return replies
 
     def _is_foreign(self, asked: Asked) -> bool:
         if asked.request in self._unechoed:

@@ -20,6 +20,8 @@ class Reporter:
         self._host = host
         self._name = name
         self._capacity_ah = host.capacity_ah if isinstance(host, KnowsCapacity) else None
+        self._current_factor = settings.current_factor
+        self._hosts_factor = settings.current_scale * (-1 if settings.invert_current else 1)
         self._sign_doubt, self._scale_doubt = SignDoubt(), ScaleDoubt()
 
     def report(self, readout: Readout) -> None:
@@ -28,21 +30,23 @@ class Reporter:
         count = cell_count(readout)
         if readout.current_a is None or (count is not None and not fits_pack(count, self._host, self._name)):
             return
-        current_a = round(readout.current_a * self._settings.current_factor, 6)
+        current_a = round(readout.current_a * self._current_factor, 6)
+        counted_soc_pct = readout.counted_soc_pct
         sample = Sample(
             current_a=current_a,
             cell_voltages_v=self._cells_v(readout),
             voltage_v=readout.voltage_v,
             temperatures_c=self._settings.chosen_probes(readout.temperatures_c or ()),
-            board_soc_pct=readout.counted_soc_pct if readout.soc_pct is None else readout.soc_pct,
+            board_soc_pct=counted_soc_pct if readout.soc_pct is None else readout.soc_pct,
             charge_allowed_a=allowed_a(readout.charge_switch_on, readout.charge_limit_a),
             discharge_allowed_a=allowed_a(readout.discharge_switch_on, readout.discharge_limit_a),
             board_alarms=readout.alarms or (),
         )
         deliver_plausible(sample, self._host)
-        used_a = current_a * self._settings.current_scale * (-1 if self._settings.invert_current else 1)
-        self._check_sign(used_a, readout)
-        self._check_scale(used_a, readout)
+        used_a = current_a * self._hosts_factor
+        if readout.direction:
+            self._check_sign(used_a, readout)
+        self._check_scale(used_a, readout, readout.soc_pct if counted_soc_pct is None else counted_soc_pct)
 
     def _cells_v(self, readout: Readout) -> list[float | None] | None:
         """A pack whose cells are only missing for now must not pass for one average cell."""
@@ -60,10 +64,9 @@ class Reporter:
                 f"shows as positive, set invert_current = {str(not self._settings.invert_current).lower()}",
             )
 
-    def _check_scale(self, current_a: float, readout: Readout) -> None:
+    def _check_scale(self, current_a: float, readout: Readout, soc_pct: float | None) -> None:
         settings = self._settings
         capacity_ah = self._capacity_ah or (readout.full_ah or 0) * settings.capacity_factor
-        soc_pct = readout.soc_pct if readout.counted_soc_pct is None else readout.counted_soc_pct
         if not capacity_ah or soc_pct is None:
             return
         time_s = monotonic() * settings.clock_speed

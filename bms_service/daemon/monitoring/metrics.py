@@ -1,8 +1,8 @@
 """The counters and histograms. The gauges, which cost nothing until a scrape, are in `scrape`."""
 
-from prometheus_client import CollectorRegistry, Counter, ProcessCollector
-from prometheus_client.metrics import disable_created_metrics
+from prometheus_client import CollectorRegistry, ProcessCollector
 
+from bms_service.daemon.monitoring.counter import Counter, Counters
 from bms_service.daemon.monitoring.histogram import Histogram
 
 _LATENCY_BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5)
@@ -11,26 +11,27 @@ _STAGE_BUCKETS_S = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 class Metrics:
     def __init__(self) -> None:
-        disable_created_metrics()  # type: ignore[no-untyped-call]
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
+        self.process = CollectorRegistry()
+        ProcessCollector(registry=self.process)
+        self.counters: list[Counters] = []
         self.latency = Histogram(
             "bms_sample_latency_seconds",
             "From a sample's arrival to the publication of its estimate",
             _LATENCY_BUCKETS_S,
         )
         self.stages = Histogram("bms_stage_duration_seconds", "Time spent in each stage", _STAGE_BUCKETS_S)
-        self.samples = self._counter("samples", "Samples whose charge was counted.")
-        self.misses = self._counter("deadline_misses", "Samples not published within the budget.")
-        self.skipped = self._counter("samples_skipped", "Late samples of which only the charge was used.")
-        self.rejected = self._counter("samples_rejected", "Input refused, whole or in part.", "reason")
-        self.source_faults = self._counter("source_faults", "Failures of the link to the source.", "reason")
-        self.cell_faults = self._counter("cell_faults", "Readings left out of a good sample.", "reason")
-        self.dropped_studies = self._counter("studies_dropped", "Solves of the learner that were not used.")
-        self.storage_errors = self._counter("storage_errors", "Failed writes.", "kind")
+        self.samples = self._counter("samples", "Samples whose charge was counted")
+        self.misses = self._counter("deadline_misses", "Samples not published within the budget")
+        self.skipped = self._counter("samples_skipped", "Late samples of which only the charge was used")
+        self.rejected = self._counter("samples_rejected", "Input refused, whole or in part", "reason")
+        self.source_faults = self._counter("source_faults", "Failures of the link to the source", "reason")
+        self.cell_faults = self._counter("cell_faults", "Readings left out of a good sample", "reason")
+        self.dropped_studies = self._counter("studies_dropped", "Solves of the learner that were not used")
+        self.storage_errors = self._counter("storage_errors", "Failed writes", "kind")
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(f"bms_{name}_total", meaning, ["pack", *labels], registry=self.registry)
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counters:
+        self.counters.append(Counters(f"bms_{name}_total", meaning, ("pack", *labels)))
+        return self.counters[-1]
 
 
 class PackMetrics:

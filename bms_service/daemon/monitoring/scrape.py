@@ -2,10 +2,9 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
-from prometheus_client import Metric, generate_latest
+from prometheus_client import generate_latest
 
 from bms_service.daemon.monitoring.exposition import Kind, cell_lines, family, heading, labels
 from bms_service.daemon.monitoring.metrics import Metrics
@@ -14,7 +13,6 @@ from bms_service.daemon.view import Message, ServiceView
 from bms_service.estimate import Severity, Status
 
 _PATIENCE_S = 1.0
-_SERIES_IN_SLICE = 100
 _LONGEST_RUN_S = 0.001
 
 
@@ -87,14 +85,6 @@ async def scrape(metrics: Metrics, view: ServiceView, scheduler: Scheduler) -> b
     return b"".join(pieces)
 
 
-@dataclass
-class _OneFamily:
-    family: Metric
-
-    def collect(self) -> list[Metric]:
-        return [self.family]
-
-
 def _pieces(metrics: Metrics, view: ServiceView) -> Iterator[bytes]:
     # Taken at one moment, so that an estimate and its interval belong to the same sample.
     estimates = [(pack, pack.estimate) for pack in view.packs.values() if pack.estimate is not None]
@@ -103,8 +93,8 @@ def _pieces(metrics: Metrics, view: ServiceView) -> Iterator[bytes]:
     yield from _health(view, states)
     yield from metrics.latency.pieces()
     yield from metrics.stages.pieces()
-    for counters in metrics.registry.collect():
-        yield from _in_slices(counters)
+    yield generate_latest(metrics.process)
+    yield from (counters.text() for counters in metrics.counters)
     yield from _from_fields(_STATE, states)
     yield from _from_fields(_METERS, states, "counter")
     yield from _findings(states, view)
@@ -115,14 +105,6 @@ def _pieces(metrics: Metrics, view: ServiceView) -> Iterator[bytes]:
         for pack, estimate in estimates:
             if pack.settings.per_cell_topics or gauge in _CELL:
                 yield cell_lines(name, pack.name, gauge.scale * getattr(estimate.cells, gauge.field))
-
-
-def _in_slices(whole: Metric) -> Iterator[bytes]:
-    series = whole.samples
-    for start in range(0, len(series), _SERIES_IN_SLICE):
-        whole.samples = series[start : start + _SERIES_IN_SLICE]
-        text = generate_latest(_OneFamily(whole))
-        yield text.split(b"\n", 2)[2] if start else text  # HELP and TYPE stand only once
 
 
 def _health(view: ServiceView, states: Mapping[str, Message]) -> Iterator[bytes]:

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from prometheus_client import Counter
-
 from bms_service.daemon.logs import LimitedLog, log
+from bms_service.daemon.monitoring.counter import Counter
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.recording import Recorder, RecordingFiles

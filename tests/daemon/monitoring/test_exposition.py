@@ -4,6 +4,7 @@ import numpy as np
 import prometheus_client
 from prometheus_client.parser import text_string_to_metric_families
 
+from bms_service.daemon.monitoring.counter import Counters
 from bms_service.daemon.monitoring.exposition import cell_lines, family, labels
 from bms_service.daemon.monitoring.histogram import Histogram
 
@@ -30,6 +31,17 @@ def test_a_histogram_agrees_with_the_librarys():
             own.observe(duration_s)
             other.observe(duration_s)
     assert series(b"".join(ours.pieces())) == series(prometheus_client.generate_latest(registry))
+
+
+def test_counters_agree_with_the_librarys():
+    registry, names = prometheus_client.CollectorRegistry(), ("pack", "kind")
+    theirs = prometheus_client.Counter("faults_total", "A.", names, registry=registry)
+    ours = Counters("faults_total", "A", names)
+    for counters in (ours, theirs):
+        counters.labels("idle", "state")
+        counters.labels(AWKWARD, "state").inc()
+        counters.labels(AWKWARD, "state").inc(2_000_000)
+    assert series(ours.text()) == series(prometheus_client.generate_latest(registry))
 
 
 def test_values_and_labels_come_back_as_they_were():

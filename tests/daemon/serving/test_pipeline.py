@@ -32,7 +32,8 @@ class Path:
         (self.intake,) = Intake(self.pipeline, broker, scheduler or Scheduler()).hosts
 
     def metric(self, name):
-        return self._metrics.registry.get_sample_value(name, {"pack": "house"})
+        (counters,) = (each for each in self._metrics.counters if each.name == name)
+        return counters.labels("house").value
 
 
 def test_a_full_queue_keeps_the_charge_and_starves_no_other_pack():

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import math
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
@@ -30,6 +29,16 @@ async def letting_samples_pass(items: Iterable[_Item]) -> AsyncIterator[_Item]:
             await asyncio.sleep(0)
             until_s = time.monotonic() + _LONGEST_RUN_S
         yield item
+
+
+def take_turns(waiting: dict[Turn, None], duration_s: float) -> None:
+    """In order, until none is left or the time is up. One with more to do goes to the back."""
+    deadline_s = time.monotonic() + duration_s
+    while waiting and time.monotonic() < deadline_s:
+        turn = next(iter(waiting))
+        del waiting[turn]
+        if turn():
+            waiting[turn] = None
 
 
 class Scheduler:
@@ -72,41 +81,8 @@ class Scheduler:
             sys.setprofile(before)
 
     def _run(self) -> None:
-        deadline_s = time.monotonic() + _LONGEST_RUN_S
         try:
-            while self._waiting and time.monotonic() < deadline_s:
-                turn = next(iter(self._waiting))
-                del self._waiting[turn]
-                if turn():
-                    self._waiting[turn] = None
+            take_turns(self._waiting, _LONGEST_RUN_S)
         finally:
             if self._waiting:
                 asyncio.get_running_loop().call_soon(self._run)
-
-
-class Batcher:
-    """Passes turns on in batches, `spacing_s` apart. One that follows a lull does not wait.
-
-    After each sleep the processor's caches are cold, so the first sample costs several times the next.
-    """
-
-    def __init__(self, scheduler: Scheduler, spacing_s: float) -> None:
-        self._scheduler = scheduler
-        self._spacing_s = spacing_s
-        self._held: list[Turn] = []
-        self._released_s = -math.inf
-
-    def request(self, turn: Turn) -> None:
-        self._held.append(turn)
-        if len(self._held) > 1:
-            return
-        if (left_s := self._released_s + self._spacing_s - time.monotonic()) > 0:
-            asyncio.get_running_loop().call_later(left_s, self._release)
-        else:
-            self._release()
-
-    def _release(self) -> None:
-        self._released_s = time.monotonic()
-        for turn in self._held:
-            self._scheduler.request(turn)
-        self._held.clear()

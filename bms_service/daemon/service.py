@@ -21,7 +21,7 @@ from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.batching import batchers
 from bms_service.daemon.serving.forecaster import ForecastThread
 from bms_service.daemon.serving.intake import Intake
-from bms_service.daemon.serving.pipeline import Pipeline
+from bms_service.daemon.serving.pipeline import Pipeline, watch_for_silence
 from bms_service.daemon.serving.studies import StudyThread
 from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.startup.checks import check_files, doubts
@@ -82,16 +82,17 @@ async def running(
         stack.callback(meter_keeper.close)
         gc.freeze()  # a full collection of the compiler's objects would take most of a budget
 
-        batched = batchers(settings.packs, scheduler)
+        batched = batchers(settings.packs, scheduler, broker)
         intakes = [Intake(each, broker, batched.get(each.view.name, scheduler)) for each in pipelines]
         sources: list[_Job] = []
         upkeep: list[_Job] = [storage.save_regularly, storage.record_when_full, partial(run_outputs, view)]
         for pipeline, intake in zip(pipelines, intakes, strict=True):
             for host in intake.hosts:
                 sources.append(partial(supervise, registry.load(host.settings.driver), host.settings, host))
-            upkeep += [pipeline.watch_for_silence, pipeline.forecaster.run]
+            upkeep.append(pipeline.forecaster.run)
             broker.on_connect(pipeline.publisher.present_state)
         upkeep += [
+            partial(watch_for_silence, pipelines),
             storage.chronicle.follow,
             storage.chronicle.save_regularly,
             meter_keeper.save_regularly,

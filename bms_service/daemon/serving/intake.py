@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from bms_service.daemon.logs import log
-from bms_service.daemon.scheduler import Batcher, Scheduler
+from bms_service.daemon.scheduler import Scheduler
+from bms_service.daemon.serving.batching import Batcher
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.shunt import ShuntJoin
 from drivers.contract import Broker, SourceSettings

@@ -2,10 +2,12 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.metrics import PackMetrics
+from bms_service.daemon.scheduler import letting_samples_pass
 from bms_service.daemon.serving.findings_log import FindingsLog
 from bms_service.daemon.serving.forecaster import Forecaster, ForecastThread
 from bms_service.daemon.serving.publisher import Publisher
@@ -39,12 +41,14 @@ class Pipeline:
         self.recorder: Recorder | None = None
         self.shunt: ShuntJoin | None = None
         self.before_first_sample: Callable[[], None] = lambda: None
+        self._broker = broker
         self._budget_s = view.settings.budget_ms / 1000
         self._clock = SampleClock(view.settings.source.clock_speed)
         self._patience = Patience(view.settings.stale_after_s)
         self._faults = LimitedLog(pack=view.name)
         self._findings_log = FindingsLog(view.name)
         self._said_average = self._said_cells = False
+        self._stale_again_s = 0.0
 
     def serve(self, sample: Sample, arrived_s: float) -> None:
         """Estimate and publish."""
@@ -61,9 +65,7 @@ class Pipeline:
         metrics.queue_stage.observe(started_s - arrived_s)
         metrics.estimate_stage.observe(estimated_s - started_s)
         metrics.publish_stage.observe(published_s - estimated_s)
-        metrics.latency.observe(published_s - arrived_s)
-        if published_s - arrived_s > self._budget_s:
-            metrics.misses.inc()
+        self._broker.after_write(partial(self._note_latency, arrived_s))
         self.forecaster.note_step(time_s)
 
     def count(self, sample: Sample, arrived_s: float) -> None:
@@ -90,17 +92,22 @@ class Pipeline:
         self.view.problem = detail
         self._faults.warning(reason, detail)
 
-    async def watch_for_silence(self) -> None:
-        view, patience = self.view, self._patience
-        started_s = time.monotonic()
-        while True:
-            silent_s = time.monotonic() - (view.arrived_s or started_s)
-            if patience.is_exceeded_by(silent_s):
-                self._go_stale(silent_s)
-                await asyncio.sleep(patience.shortest_s)
-            else:
-                # The limit can shrink meanwhile, but never under its shortest.
-                await asyncio.sleep(min(patience.limit_s - silent_s, patience.shortest_s))
+    def check_silence(self, started_s: float, now_s: float) -> float:
+        """Gives the time by which to check again."""
+        patience, silent_s = self._patience, now_s - (self.view.arrived_s or started_s)
+        if not patience.is_exceeded_by(silent_s):
+            # The limit can shrink meanwhile, but never under its shortest.
+            return now_s + min(patience.limit_s - silent_s, patience.shortest_s)
+        if now_s >= self._stale_again_s:
+            self._stale_again_s = now_s + patience.shortest_s
+            self._go_stale(silent_s)
+        return self._stale_again_s
+
+    def _note_latency(self, arrived_s: float) -> None:
+        latency_s = time.monotonic() - arrived_s
+        self.metrics.latency.observe(latency_s)
+        if latency_s > self._budget_s:
+            self.metrics.misses.inc()
 
     def _step(self, sample: Sample, arrived_s: float) -> float:
         view = self.view
@@ -197,3 +204,14 @@ class Pipeline:
         if view.arrived_s is not None:
             view.estimate = self.pack.stale_estimate(silent_s * view.settings.source.clock_speed)
             self.publisher.estimate()
+
+
+async def watch_for_silence(pipelines: Sequence[Pipeline]) -> None:
+    """One watch for all, so that they share their wakings."""
+    started_s = time.monotonic()
+    while pipelines:
+        due_s = [
+            pipeline.check_silence(started_s, time.monotonic())
+            async for pipeline in letting_samples_pass(pipelines)
+        ]
+        await asyncio.sleep(min(due_s) - time.monotonic())

@@ -5,7 +5,7 @@ import contextlib
 import secrets
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import aiomqtt
@@ -50,6 +50,7 @@ class MqttConnection:
         self._callbacks: list[Callable[[], None]] = []
         self._wishes_changed: asyncio.Future[None] | None = None
         self._session: Session | None = None
+        self._after_write: list[Callable[[], None]] | None = None
 
     @property
     def connected(self) -> bool:
@@ -76,11 +77,30 @@ class MqttConnection:
             self._session.flush()
 
     def publish_now(self, packets: Sequence[bytes]) -> None:
-        """Publish whole packets, and `flush`."""
-        if self._session is not None and self._session.queue(b"".join(packets)):
-            self._session.flush()
-        else:
+        """Publish whole packets, and `flush`, unless that is left to `in_one_write`."""
+        if self._session is None or not self._session.queue(b"".join(packets)):
             self.dropped += len(packets)
+        elif self._after_write is None:
+            self._session.flush()
+
+    @contextlib.contextmanager
+    def in_one_write(self) -> Iterator[None]:
+        """All that is published within leaves at its end. Never await within it."""
+        callbacks = self._after_write = []
+        try:
+            yield
+        finally:
+            self._after_write = None
+            self.flush()
+            for callback in callbacks:
+                callback()
+
+    def after_write(self, callback: Callable[[], None]) -> None:
+        """Call back once what `publish_now` was given has been flushed."""
+        if self._after_write is None:
+            callback()
+        else:
+            self._after_write.append(callback)
 
     async def run(self) -> NoReturn:
         """Connect, and connect again, until cancelled."""

@@ -10,6 +10,7 @@ EncodedTopic = NewType("EncodedTopic", bytes)
 _PUBLISH = 0x30
 
 
+@lru_cache(maxsize=1024)
 def encode_topic(topic: str) -> EncodedTopic:
     if not topic or "+" in topic or "#" in topic:
         raise ValueError(f"cannot publish to {topic!r}")

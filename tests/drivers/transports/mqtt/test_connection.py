@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from drivers.transports.mqtt.connection import MqttConnection
-from drivers.transports.mqtt.packets import encode_topic, publish_packet
+from drivers.transports.mqtt.packets import encode_topic, publish_packet, publish_packets
 from drivers.transports.mqtt.session import MAX_UNSENT_BYTES
 from drivers.transports.mqtt.settings import BrokerSettings
 from tests.support.certificates import Authority
@@ -75,6 +75,23 @@ def test_messages_of_every_size_arrive_whole_and_in_order(mosquitto):
             assert heard == [(topic, payload, False) for payload in payloads]
             with pytest.raises(ValueError, match="cannot publish"):
                 connection.publish("a/#", b"")
+
+    asyncio.run(scenario())
+
+
+def test_messages_in_one_write_leave_at_its_end_and_only_then_count_as_written(mosquitto):
+    async def scenario():
+        async with connecting(mosquitto.port) as (connection, _):
+            heard, unsent = [], []
+            connection.subscribe(["a"], lambda _topic, payload, _retained: heard.append(payload))
+            await until(lambda: connection.connected)
+            with connection.in_one_write():
+                for payloads in ([b"1", b"2" * 200], [b"3"]):
+                    connection.publish_now(publish_packets([encode_topic("a")] * 2, payloads))
+                    connection.after_write(lambda: unsent.append(len(connection._session._batch)))
+                assert not unsent
+            assert unsent == [0, 0]
+            await until(lambda: heard == [b"1", b"2" * 200, b"3"])
 
     asyncio.run(scenario())
 

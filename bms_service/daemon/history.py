@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ _ROW = (
     *("capacity_ah", "capacity_low_ah", "capacity_high_ah"),
 )
 _SLOT, _COUNT, _AFTER_GAP, _AT_S, _SOC, _LOW, _HIGH, _CAPACITY = range(8)
+_soc_of = itemgetter(*_ROW[_SOC:_CAPACITY])
 
 
 class History:
@@ -30,7 +32,7 @@ class History:
     def add(self, step_s: float, state: Mapping[str, Any], *, after_gap: bool) -> None:
         """`state` is from `step_s` after the one before."""
         self._now_s += step_s
-        soc_pct, low_pct, high_pct = (state[field] for field in _ROW[_SOC:_CAPACITY])
+        soc_pct, low_pct, high_pct = _soc_of(state)
         capacities_ah = [state.get(field) or math.nan for field in _ROW[_CAPACITY:]]
         for name, (row_s, rows) in SPANS.items():
             slot = int(self._now_s // row_s)
@@ -41,10 +43,14 @@ class History:
                 if row[_SLOT] != slot or not row[_COUNT]:
                     row = [slot, 0, after_gap and step_s > row_s, 0.0, 0.0, low_pct, high_pct]
                 self._open_rows[name] = row
-            row[_COUNT] += 1
-            row[_AT_S] += (self._now_s - row[_AT_S]) / row[_COUNT]
-            row[_SOC] += (soc_pct - row[_SOC]) / row[_COUNT]
-            row[_LOW:] = min(row[_LOW], low_pct), max(row[_HIGH], high_pct), *capacities_ah
+            count = row[_COUNT] = row[_COUNT] + 1
+            row[_AT_S] += (self._now_s - row[_AT_S]) / count
+            row[_SOC] += (soc_pct - row[_SOC]) / count
+            if low_pct < row[_LOW]:
+                row[_LOW] = low_pct
+            if high_pct > row[_HIGH]:
+                row[_HIGH] = high_pct
+            row[_CAPACITY:] = capacities_ah
 
     def _store_open_rows(self) -> None:
         for name, row in self._open_rows.items():

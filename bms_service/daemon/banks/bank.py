@@ -1,6 +1,7 @@
 """Keeps one bank's view and topics up to date. It polls its packs, and so adds nothing to a sample's path."""
 
 import time
+from operator import is_not
 from typing import Any
 
 import orjson
@@ -71,7 +72,7 @@ class Bank:
 
 
 def _has_changed(seen: list[Any], latest: list[Any]) -> bool:
-    changed = any(old is not new for old, new in zip(seen, latest, strict=True))
+    changed = any(map(is_not, seen, latest))
     seen[:] = latest
     return changed
 

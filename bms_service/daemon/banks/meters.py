@@ -1,6 +1,5 @@
 """A bank's energy in and out. It adds up what its packs' meters gain, so it keeps a pack's part for good."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,8 +25,10 @@ class Meters:
             # What a pack counted before it joined would show as a leap.
             seen_wh = self._seen_wh.setdefault(name, {})
             for field in _FIELDS:
-                self._totals_wh[field] += max(state[field] - seen_wh.get(field, math.inf), 0.0)
-                seen_wh[field] = state[field]
+                meter_wh = state[field]
+                if (gain_wh := meter_wh - seen_wh.get(field, meter_wh)) > 0:
+                    self._totals_wh[field] += gain_wh
+                seen_wh[field] = meter_wh
         return {field: round(total_wh, 4) for field, total_wh in self._totals_wh.items()}
 
     def snapshot(self) -> dict[str, Any] | None:

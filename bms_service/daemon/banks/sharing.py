@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from operator import itemgetter, truediv
 from typing import Any, Literal
 
 from bms_service.daemon.view import Message
@@ -48,30 +49,30 @@ class Sharing:
             nothing: dict[str, Any] = dict.fromkeys(self._fields, 0.0)
             return nothing | self._blame("board" if live else "stale", None, None)
         shares = self._shares(joined)
-
-        def bounds(field: str) -> list[float]:
-            """The bank's figure when each pack is at its own."""
-            return [state[field] / shares[name] for name, state in joined.items()]
-
-        limits_a = bounds(f"{way}_limit_a")
+        # The bank's figure when each pack is at its own.
+        bounds = {
+            field: list(map(truediv, map(itemgetter(field), joined.values()), shares))
+            for field in self._fields
+        }
+        limits_a = bounds[f"{way}_limit_a"]
         first = list(joined)[limits_a.index(min(limits_a))]
-        figures = {field: round(min(bounds(field)), 3) for field in self._fields}
+        figures = {field: round(min(each), 3) for field, each in bounds.items()}
         state = joined[first]
         return figures | self._blame(state[f"{way}_limited_by"], first, state[f"{way}_limiting_cell"])
 
-    def _shares(self, joined: Mapping[str, Message]) -> dict[str, float]:
+    def _shares(self, joined: Mapping[str, Message]) -> list[float]:
         """The most of the bank's current that each is likely to take. They add up to one or more."""
-        total_ah = sum(state["capacity_ah"] for state in joined.values())
-        total_a = sum(self._carried_a.get(name, 0.0) for name in joined)
-        shares = {}
-        for name, state in joined.items():
-            by_size = state["capacity_ah"] / total_ah
-            if total_a and name in self._carried_a:
+        sizes_ah = [state["capacity_ah"] for state in joined.values()]
+        carried_a = list(map(self._carried_a.get, joined))
+        total_ah, total_a = sum(sizes_ah), sum(filter(None, carried_a))
+        shares = []
+        for size_ah, own_a in zip(sizes_ah, carried_a, strict=True):
+            if total_a and own_a is not None:
                 # One that has carried little may catch up at any time, as the others leave the plateau.
-                share = _MARGIN * max(by_size, self._carried_a[name] / total_a)
+                share = _MARGIN * max(size_ah / total_ah, own_a / total_a)
             else:
-                share = _UNMEASURED_MARGIN * by_size
-            shares[name] = min(share, 1.0)
+                share = _UNMEASURED_MARGIN * (size_ah / total_ah)
+            shares.append(min(share, 1.0))
         return shares
 
     def _is_cut_off(self, name: str, now_s: float) -> bool:

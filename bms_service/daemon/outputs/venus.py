@@ -19,8 +19,9 @@ def _known(**values: float | None) -> dict[str, Any]:
 def _time_to_go_s(outlook: Message) -> int | None:
     """To full while it charges, as the driver's own figure is. The median outlasts the mean, which is
     unknown as soon as a tenth of the paths see no end."""
-    times_s = (outlook.get(field) for field in ("eod_median_s", "full_s"))
-    return next((round(time_s) for time_s in times_s if time_s is not None), None)
+    median_s = outlook.get("eod_median_s")
+    time_s = outlook.get("full_s") if median_s is None else median_s
+    return None if time_s is None else round(time_s)
 
 
 def _message(battery: BatteryView) -> dict[str, Any] | None:

@@ -29,8 +29,10 @@ class Follower:
 
     def follow(self) -> None:
         battery = self.battery
-        packs = [battery] if isinstance(battery, PackView) else battery.packs
-        pack = next((pack for pack in packs if pack.source_up), None)
+        if isinstance(battery, PackView):
+            pack: PackView | None = battery
+        else:
+            pack = next((pack for pack in battery.packs if pack.source_up), None)
         if pack is None or pack.estimate is None or pack.arrived_s is None or not battery.source_up:
             self._in_gap = True
             return

@@ -1,5 +1,6 @@
 """The frames, and who asked what. Only 42h, 44h and Pylontech's 92h are built, which all only read."""
 
+import contextlib
 import functools
 import re
 import struct
@@ -31,7 +32,7 @@ class _Frame(NamedTuple):
 
 def _fields(frame: bytes) -> _Frame:
     body = bytes.fromhex(frame[1:-5].decode())
-    return _Frame(address=body[1], code=body[3], info=body[6:], kind=(body[0], body[2]))
+    return _Frame(body[1], body[3], body[6:], (body[0], body[2]))
 
 
 _request_fields = functools.lru_cache(maxsize=256)(_fields)
@@ -46,12 +47,26 @@ def _checksum(text: bytes) -> int:
     return -sum(text) & 0xFFFF
 
 
-@functools.cache
 def _request(dialect: Dialect, to: int, command: int, about: int) -> bytes:
     info = b"%02X" % about if dialect.repeats_address else b""
     head = b"%02X%02X%02X%02X" % (dialect.version, to, dialect.device_type, command)
     text = head + b"%04X" % _length_word(len(info)) + info
     return b"~%s%04X\r" % (text, _checksum(text))
+
+
+@functools.cache
+def _plan(dialect: Dialect, address: int, is_of_stack: bool, has_answered: bool) -> Plan:
+    to, about = address, address
+    if is_of_stack:
+        to, about = (
+            (address & 0xF0 if dialect is PYLONTECH else 0) + (dialect.first_of_stack or 0),
+            _ALL_PACKS,
+        )
+    requests = [_request(dialect, to, _STATUS, about)]
+    # Another make may give 92h another meaning, so it waits for a reply in Pylontech's layout.
+    if dialect is PYLONTECH and has_answered:
+        requests.append(_request(dialect, address, _LIMITS, address))
+    return Plan((_request(dialect, to, _MEASURE, about),), tuple(requests))
 
 
 def _stack_records(dialect: Dialect, is_measurement: bool, count: int, body: bytes) -> list[bytes]:
@@ -69,17 +84,17 @@ def _stack_records(dialect: Dialect, is_measurement: bool, count: int, body: byt
 def _readouts(dialect: Dialect, parse: Parser, address: int, info: bytes) -> tuple[Readout, ...]:
     """Byte 1 counts the packs of a stack, but may be anything from one pack. So try it as a count first."""
     count, body = info[1] if len(info) > 1 else 0, info[2:]
-    for is_stack in (True, False) if count > 1 and dialect.first_of_stack is not None else (False,):
-        try:
-            records = (
-                _stack_records(dialect, parse is dialect.measurement, count, body) if is_stack else [body]
-            )
+    if count > 1 and dialect.first_of_stack is not None:
+        with contextlib.suppress(struct.error):
+            records = _stack_records(dialect, parse is dialect.measurement, count, body)
             readouts = [parse(address + place, record) for place, record in enumerate(records)]
-        except struct.error:
-            continue
-        if all(readouts):
-            return tuple(filter(None, readouts))
-    return ()
+            if all(readouts):
+                return tuple(filter(None, readouts))
+    try:
+        readout = parse(address, body)
+    except struct.error:
+        return ()
+    return (readout,) if readout else ()
 
 
 class TildeCodec(FrameDecoder[Heard], BusCodec):
@@ -97,15 +112,9 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
         self._statuses: dict[bytes, tuple[bytes, Reply]] = {}
 
     def plan(self, address: int | None, attempt: int = 0) -> Plan:
-        address, first = address or 0, self._dialect.first_of_stack or 0
-        to, about = address, address
-        if self._whole_stack or (self._whole_stack is None and attempt % 2):
-            to, about = (address & 0xF0 if self._dialect is PYLONTECH else 0) + first, _ALL_PACKS
-        requests = [_request(self._dialect, to, _STATUS, about)]
-        # Another make may give 92h another meaning, so it waits for a reply in Pylontech's layout.
-        if self._dialect is PYLONTECH and address in self._known_addresses:
-            requests.append(_request(self._dialect, address, _LIMITS, address))
-        return Plan((_request(self._dialect, to, _MEASURE, about),), tuple(requests))
+        address = address or 0
+        is_of_stack = self._whole_stack or (self._whole_stack is None and attempt % 2 == 1)
+        return _plan(self._dialect, address, is_of_stack, address in self._known_addresses)
 
     def sending(self, request: bytes) -> bytes:
         self._awaited = request
@@ -172,7 +181,8 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
 
     def _measurements(self, address: int, info: bytes) -> tuple[Readout, ...]:
         readouts = _readouts(self._dialect, self._dialect.measurement, address, info)
-        self._known_addresses.update(readout.address for readout in readouts)
+        for readout in readouts:
+            self._known_addresses.add(readout.address)
         return readouts
 
     def _misfit(self, kind: tuple[int, int], info: bytes) -> Problem:

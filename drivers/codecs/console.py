@@ -27,6 +27,7 @@ _ALARM_COLUMNS = {
     "B.V.St": "pack voltage",
     "B.T.St": "pack temperature",
     "M.T.St": "switch temperature",
+    "SysAlarm.St": "system",
 }
 _CURRENT_WIDTH = 7
 _LIKELY_CELL_COUNTS = range(1, 33)

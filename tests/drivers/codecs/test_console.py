@@ -60,3 +60,17 @@ def test_a_cell_that_truly_runs_away_is_believed(codec):
 def test_a_cell_that_the_board_flags_is_believed_at_once(codec):
     runaway = reading(cell_voltages_v=[3.7, 3.4, 3.4, 3.4])
     assert read(codec, b"bat 1\r", runaway, (b"Normal", b"High  ")).cell_voltages_v[0] == 3.7
+
+
+def test_newer_firmware_adds_columns_that_its_absent_packs_lack():
+    table = """pwr
+@
+Power Volt   Curr   Tlow   Tlow.Id  Thigh  Thigh.Id Base.St  Volt.St  Coulomb  SysAlarm.St
+1     49500  -2000  21000  3        23000  0        Dischg   Normal   60%      Fault
+2     -      -      -      -      Absent   -        -        -        -
+$$"""
+    codec = codec_of("pylontech-console")
+    codec.sending(b"pwr\r")
+    (readout,) = codec.feed(table.encode())[0].readouts
+    assert (readout.current_a, readout.temperatures_c, readout.soc_pct) == (-2, [21, 23], 60)
+    assert readout.alarms == ["system Fault"]

@@ -98,6 +98,18 @@ async def test_a_last_cell_that_reads_nothing_costs_only_itself(driver):
     assert host.samples[0].cell_voltages_v == [*CELLS_V[:3], None]
 
 
+@pytest.mark.parametrize("driver", ["seplos", "pace", "pylontech", "eg4", "eg4-modbus"])
+@pytest.mark.parametrize("is_in_the_pack", [False, True])
+@in_event_loop
+async def test_an_input_past_series_is_ignored_only_if_the_packs_voltage_has_no_cell_for_it(
+    driver, is_in_the_pack
+):
+    values = {"cell_voltages_v": [*CELLS_V, 0], "voltage_v": 16.5 if is_in_the_pack else 13.2}
+    async with playing(driver, values=values) as (_, source), driving(source) as host:
+        await until(lambda: host.samples or host.faults["wrong_cell_count"])
+    assert [sample.cell_voltages_v for sample in host.samples[:1]] == ([] if is_in_the_pack else [CELLS_V])
+
+
 @in_event_loop
 async def test_a_board_that_refuses_a_long_read_is_asked_for_less():
     device = make_device("renogy")

@@ -37,6 +37,15 @@ class Gatherer:
                 self._values[name] = None
 
 
+def has_only(readout: Readout, series: int) -> bool:
+    """Whether the inputs past `series` are unused: they read 0, and the pack's voltage has none of them."""
+    cells_v = readout.cell_voltages_v or ()
+    used_v = [cell_v for cell_v in cells_v[:series] if cell_v]
+    if len(cells_v) < series or any(cells_v[series:]) or not (used_v and readout.voltage_v):
+        return False
+    return round(readout.voltage_v / median(used_v)) == series
+
+
 def cell_count(readout: Readout) -> int | None:
     """As the board states it, or else as many as were sent, unless the pack's voltage shows more."""
     if readout.cell_count is not None or not readout.cell_voltages_v:

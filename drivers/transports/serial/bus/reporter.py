@@ -9,7 +9,7 @@ from drivers.contract import Host, KnowsCapacity
 from drivers.sample import Sample
 from drivers.sampling.plausible import deliver_plausible, fits_pack
 from drivers.transports.serial.bus.doubts import ScaleDoubt, SignDoubt
-from drivers.transports.serial.bus.gatherer import cell_count
+from drivers.transports.serial.bus.gatherer import cell_count, has_only
 from drivers.transports.serial.bus.settings import BusSettings
 
 
@@ -27,7 +27,9 @@ class Reporter:
     def report(self, readout: Readout) -> None:
         if self._settings.current_only:
             readout = replace(readout, cell_voltages_v=None, cell_count=None)
-        count = cell_count(readout)
+        count, series = cell_count(readout), self._host.series
+        if count != series and has_only(readout, series):
+            count = series
         if readout.current_a is None or (count is not None and not fits_pack(count, self._host, self._name)):
             return
         current_a = round(readout.current_a * self._current_factor, 6)

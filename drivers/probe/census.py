@@ -5,7 +5,7 @@ from drivers.probe.survey import Stack, Survey
 from drivers.probe.wire import Wire
 
 _TRIES = 2
-_WHOLE_STACK = {"pylontech": Call(2, 1), "pace": Call(1, 1)}
+_WHOLE_STACK = {"pylontech": (Call(2, 1), Call(1, 1)), "pace": (Call(1, 1),)}
 
 
 async def _answers(wire: Wire, survey: Survey, call: Call, reply_s: float) -> bool:
@@ -50,11 +50,12 @@ async def take_census(wire: Wire, first: Survey, hit: Call, reply_s: float, read
             calls = [Call(number) for number in sorted(survey.answering)]
             break
     settings = {}
-    if len(calls) <= 1 and (whole := _WHOLE_STACK.get(make.driver)):
+    for whole in _WHOLE_STACK.get(make.driver, ()) if len(calls) <= 1 else ():
         survey = _afresh(wire, first)
         await _answers(wire, survey, whole, reply_s)
         if len(survey.answering) > len(calls):
             calls, settings = [whole], {"whole_stack": True}
+            break
     # One codec for all now, so that a board which answers at two addresses counts once.
     survey = _afresh(wire, first)
     for turn in range(reading_count):

@@ -37,7 +37,13 @@ _PYLONTECH_GROUP_1 = range(0x12, 0x20)
 MAKES = (
     Make("daly", (9600,), [1, 1], _FROM_1, [Call(None, attempt) for attempt in (0, 1, 1, 2, 3)]),
     Make("pylontech-console", (115_200,), [1, 1], _FROM_1),
-    Make("pylontech", (115_200, 9600), [2], [*range(2, 0x12), *_PYLONTECH_GROUP_1, 1, 0], [Call(2, 1)]),
+    Make(
+        "pylontech",
+        (115_200, 9600),
+        [2],
+        [*range(2, 0x12), *_PYLONTECH_GROUP_1, 1, 0],
+        [Call(2, 1), Call(1, 1)],
+    ),
     Make("seplos", (19_200, 9600), [0, 1], range(16)),
     Make("pace", (9600,), [1, 0], _THEN_0, [Call(1, 1)]),
     Make("eg4", (9600,), [1], [*_FROM_1, 0]),

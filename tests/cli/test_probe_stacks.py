@@ -74,6 +74,23 @@ async def test_a_pace_board_that_also_answers_address_zero_counts_once(capsys):
         assert (await probed(port.path, capsys))["packs"]["house"]["source"]["address"] == 1
 
 
+@in_event_loop
+async def test_a_pylontech_stack_that_counts_from_one_and_answers_only_as_a_whole_is_read(capsys):
+    device = make_device("pylontech", packs=2)
+    device.first_address = 1
+    stack = device.stack([reading(current_a=1), reading(current_a=2)])
+
+    def answer(request):
+        return device.reply(request, stack) if request[13:15] == b"FF" and request[:1] == b"~" else b""
+
+    with scripted(answer) as port:
+        packs = (await probed(port.path, capsys))["packs"]
+        assert list(packs) == ["pack1", "pack2"]
+        async with driving_all([pack["source"] | {"listen_s": 0} for pack in packs.values()]) as hosts:
+            await until(lambda: all(host.samples for host in hosts))
+    assert [currents(host) for host in hosts] == [{1}, {2}]
+
+
 @pytest.mark.parametrize(
     "traffic", [read_request(1, 3, 0x4000, 2), b"\xf0\x9c" * 20], ids=["known", "unknown"]
 )

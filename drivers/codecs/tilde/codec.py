@@ -58,10 +58,9 @@ def _request(dialect: Dialect, to: int, command: int, about: int) -> bytes:
 def _plan(dialect: Dialect, address: int, is_of_stack: bool, has_answered: bool) -> Plan:
     to, about = address, address
     if is_of_stack:
-        to, about = (
-            (address & 0xF0 if dialect is PYLONTECH else 0) + (dialect.first_of_stack or 0),
-            _ALL_PACKS,
-        )
+        group = address & 0xF0 if dialect is PYLONTECH else 0
+        # Pylontech's RS232 port counts from 1.
+        to, about = 1 if address == 1 else group + (dialect.first_of_stack or 0), _ALL_PACKS
     requests = [_request(dialect, to, _STATUS, about)]
     # Another make may give 92h another meaning, so it waits for a reply in Pylontech's layout.
     if dialect is PYLONTECH and has_answered:
@@ -139,7 +138,10 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
             return Reply(address, None, (measurements.seplos_summary(address, info),))
         asked = _request_fields(self._awaited) if self._awaited else None
         if asked and asked.address == 0 and self._dialect is PACE and address not in self._asked_addresses:
-            address = 0  # such a board answers under another address
+            if code == 0 and asked.info == bytes([_ALL_PACKS]) and info[1:2] > b"\1":
+                asked = asked._replace(address=address)  # a stack counts on from its first pack's own
+            else:
+                address = 0  # such a board answers under another address
         is_awaited = asked is not None and asked.address == address
         if code in _COMMANDS and not (
             is_awaited and self._dialect is PYLONTECH and code in _PYLONTECH_ERRORS

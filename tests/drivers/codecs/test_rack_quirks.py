@@ -72,6 +72,14 @@ def test_a_late_reply_is_not_read_as_the_answer_to_another_command(driver):
         assert all(readout.alarms is None for readout in reply.readouts)
 
 
+@pytest.mark.parametrize(("packs", "addresses"), [(1, [0]), (3, [1, 2, 3])])
+def test_a_pace_stack_that_another_master_asks_at_zero_keeps_its_own_addresses(packs, addresses):
+    codec, device = codec_of("pace"), make_device("pace", packs=packs)
+    reply = device.reply(device.frame(1, 0x42, b"\xff"), device.stack([reading()] * packs))
+    heard = readouts(codec, device.frame(0, 0x42, b"\xff") + reply)
+    assert [readout.address for readout in heard] == addresses
+
+
 def test_a_listener_that_missed_a_request_does_not_read_its_reply_by_the_one_before():
     device, codec = make_device("pace-modbus"), codec_of("pace-modbus")
     unanswered, damaged = read_request(1, 3, 0, 2), read_request(1, 3, 4, 2)

@@ -49,11 +49,11 @@ class EarlyImbalance:
             self._soc_at_ends.setdefault("full", soc)  # later, the others catch up on the charger
         elif soc[behind] < _LOW_SOC:
             self._soc_at_ends["low"] = soc
-        sure_lead = cells["soc_low"][ahead] - cells["soc_high"][behind]
+        doubts = soc[ahead] - cells["soc_low"][ahead], cells["soc_high"][behind] - soc[behind]
         if soc[ahead] > _NEAR_FULL_SOC:
-            is_long = sure_lead > _PLAIN_LEAD_SOC
+            is_long = np.ptp(soc) > sum(doubts) + _PLAIN_LEAD_SOC
         else:
-            is_long = sure_lead > 0 and np.ptp(soc) > IMBALANCE + _WEAK_CELLS_LAG * (1 - soc[ahead])
+            is_long = np.ptp(soc) > max(np.hypot(*doubts), IMBALANCE + _WEAK_CELLS_LAG * (1 - soc[ahead]))
         ends = sum(then[ahead] - then[behind] > _PLAIN_LEAD_SOC for then in self._soc_at_ends.values())
         if not (is_long or ends == 2):
             return

@@ -24,6 +24,7 @@ def take_snapshot(memory: Memory, guard: SavedGuard) -> dict[str, Any]:
         "cell": model.file.name,
         "chemistry": model.file.chemistry,
         "model": model.fingerprint,
+        "dynamics": model.dynamics_fingerprint,
         "series": memory.settings.series,
         "capacity_ah": model.capacity_ah,
         "filter": memory.settings.filter,
@@ -61,6 +62,10 @@ def _change_since(saved: dict[str, Any], memory: Memory) -> str | None:
         return "the saved state is of an earlier release, whose health could drift"
     if saved["model"] != memory.model.fingerprint or saved["capacity_ah"] != memory.model.capacity_ah:
         return "the cell's model or capacity changed"
+    # The learner's frames hold the file's drops. The built-in lfp's changed as this began to be saved.
+    unsaid = None if memory.settings.cell == "lfp" else memory.model.dynamics_fingerprint
+    if saved["learner"] and saved.get("dynamics", unsaid) != memory.model.dynamics_fingerprint:
+        return "the cell's resistance or hysteresis changed"
     if saved["learner"] and saved["learner"]["lesson"] and not memory.learner:
         return "learning is now off"
     return None

@@ -83,6 +83,8 @@ class CellModel:
         self.max_discharge_a = (file.limits.max_discharge_a or file_capacity_ah) * self._parallel
         self.max_charge_a = (file.limits.max_charge_a or file_capacity_ah / 2) * self._parallel
         self.fingerprint = zlib.crc32(np.round([self.knots, ocv_v], 4).tobytes())
+        dynamics = file.model_dump_json(include={"hysteresis", "resistance"}, exclude_defaults=True)
+        self.dynamics_fingerprint = zlib.crc32(dynamics.encode())
         self._at_step = lru_cache(maxsize=32)(self._lay_out)
 
     def at(self, temperature_c: float) -> NDArray[Any]:

@@ -3,6 +3,8 @@
 The ordinary correction would get there too, but it is tempered, and at rest all but deaf.
 """
 
+import math
+
 from bms_service.filters.circuit import between, clip, find_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.priors import forget_errors
@@ -46,6 +48,15 @@ def _move_to(component: Record, work: Record, soc: float) -> None:
             covariance[i, j] -= with_soc[i] * precision * with_soc[j]
 
 
+@inlined
+def _hold_at_full(cell: Record, mixture: Records, model: Record, work: Record, most_v: float) -> None:
+    """A count that ran past full would predict a voltage so wild that the true one would go unheard."""
+    if model.top_knee_v < math.inf and most_v < model.ocv_v[model.knots - 1]:
+        for index in range(cell.count):
+            if mixture[index].mean[SOC] > 1:
+                _move_to(mixture[index], work, _read_back(model, max(most_v, model.top_knee_v), 1.0))
+
+
 @kernel
 def meet_ends(cell: Record, mixture: Records, model: Record, work: Record, voltage_v: float) -> None:
     """Bring each component as far as the knee that the voltage has shown for a while."""
@@ -60,6 +71,7 @@ def meet_ends(cell: Record, mixture: Records, model: Record, work: Record, volta
     most_v = voltage_v + KNEE_MARGIN_V + _MOST_LOAD_RATIO * usual_v + model.voltage_sd_v[0]
     is_light = max(abs(drive.net_a), abs(drive.current_a)) < _LIGHT_LOAD_C * one_c_a
     is_full, is_low = least_v > model.top_knee_v, is_light and most_v < model.bottom_knee_v
+    _hold_at_full(cell, mixture, model, work, voltage_v + KNEE_MARGIN_V + (drive.current_a < 0) * load_v)
     step_s = 3600 * work.motion.hours
     cell.at_end_s = cell.at_end_s + min(step_s, _PATIENCE_S / _FEWEST_SAMPLES) if is_full or is_low else 0.0
     if cell.at_end_s < _PATIENCE_S:

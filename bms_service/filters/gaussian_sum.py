@@ -44,7 +44,6 @@ def correct(
     keep_loops_rolled()
     tuning = work.tuning
     in_doubt = cell.doubt > 0
-    evidence_share = 1.0 if in_doubt else tuning.evidence_share
     room = len(mixture) - 1 if in_doubt else len(mixture)
     # Noise that is inflated to temper repeated readings must be the same for every component.
     # Otherwise the one with the least would gain weight at every step, on no evidence.
@@ -61,14 +60,12 @@ def correct(
         reach = lay_out_misses(component, model, work, view, voltage_v)
         line = straighten(model, work, view, reach, voltage_v)
         parts, likelihood = 1, straight_posterior(slices[0], view, line, white_var)
-        wants_split = count < room and line.bend_v > tuning.bend_to_split * max(view.error_v, _LEAST_BEND_V)
+        wants_split = count < room and line.bend_v > max(view.error_v, _LEAST_BEND_V)
         is_bent = line.bend_v**2 > tuning.bend_to_ignore**2 * white_var
         if reach.first < reach.last and (wants_split or is_bent or likelihood.misfit > _PLAIN_MISFIT):
             parts, likelihood = slice_posterior(slices, model, work, view, reach, white_var)
 
-        strain += component.weight * (
-            min(likelihood.misfit, 2 * tuning.strain_to_reopen) + _stretch(component)
-        )
+        strain += component.weight * (min(likelihood.misfit, 2 * tuning.outlier_sd**2) + _stretch(component))
         if likelihood.misfit > tuning.outlier_sd**2 and not in_doubt:
             # A wild reading is heard as a noisy one. If it persists, strain reopens the question.
             excess = likelihood.misfit / tuning.outlier_sd**2
@@ -82,8 +79,7 @@ def correct(
         # Only the ratios of the likelihoods count, which spares the first component its logarithm.
         first_scale = first_scale if index else likelihood.scale
         log_scale = log_of_ratio(likelihood.scale, first_scale) if index else 0.0
-        # Real errors have heavier tails than the model's, so one component's lead over another is discounted.
-        work.misfit[index] = evidence_share * (likelihood.misfit - 2 * log_scale)
+        work.misfit[index] = likelihood.misfit - 2 * log_scale
         if wants_split and parts > 1:
             merge_to_two(slices, parts, view, white_var)
             parts = 2
@@ -102,6 +98,7 @@ def correct(
         cell.strain += (strain - cell.strain) / _STRAIN_SAMPLES
     cell.predicted_v = math.nan if cell.doubt == 1 else predicted_v + cell.bias_v
     cell.error_v, cell.polarisation_v = error_v, polarisation_v
+    # Real errors have heavier tails than the model's, so one reading may give only so much of a lead.
     most_evidence = math.inf if in_doubt else tuning.evidence_per_look * max(work.terminal.freshness, 1.0)
     # A long shot could win later on a quirk of the model, so it is dropped, unless it rivals a told SOC.
     least_weight = tuning.least_weight * (1.0 if cell.doubt == 1 else 0.01)
@@ -180,14 +177,14 @@ def _step(
         for slot in range(cells[index + 1].count if index + 1 < len(cells) else 0):
             prefetch(components[index + 1, slot])
 
-        if measured and cell.strain > work.tuning.strain_to_reopen:
+        if measured and cell.strain > work.tuning.outlier_sd**2:
             _reopen(cell, mixture, model, work)
         if not measured:
             cell.predicted_v = math.nan
         elif cell.doubt > 0:
             _settle_doubt(cell, mixture, pool, slices, model, work, voltage_v)
         else:
-            if cell.at_end_s > 0 or not model.bottom_knee_v < voltage_v < model.top_knee_v:
+            if cell.at_end_s > 0 or cell.soc == 1 or not model.bottom_knee_v < voltage_v < model.top_knee_v:
                 meet_ends(cell, mixture, model, work, voltage_v)
             cell.count = correct(mixture, cell.count, cell, slices, model, work, voltage_v)
             cell.corrections += 1

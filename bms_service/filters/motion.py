@@ -17,7 +17,7 @@ from bms_service.filters.state import (
 from bms_service.filters.vectors import assign_sum
 
 _DAY_S = 86_400.0
-_ANOTHER_MAKE_SOC_SD = 0.02
+_ANOTHER_MAKE_SOC_SD = 0.03
 _EASING_S = 600.0
 _WIDEST_DEAD_BAND_C = 0.002
 _ROUNDING_GUARD = 1e-16  # keeps a covariance positive when an entry is known exactly
@@ -64,7 +64,7 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     _relax(motion, HYSTERESIS, built + faded, balance, tuning.hysteresis_sd)
     motion.easing_decay = math.exp(-step_s / _EASING_S)
     motion.hysteresis_balance, motion.hysteresis_decay = balance, motion.decay[HYSTERESIS]
-    _relax(motion, POLARISATION, moved / tuning.polarisation_span, 1.0, model.polarisation_sd)
+    _relax(motion, POLARISATION, moved / tuning.soc_error_span, 1.0, model.polarisation_sd)
     # A large error is a make's own, and stays.
     lasting = 1 + (model.soc_sd**2 + model.stretch_sd**2) / _ANOTHER_MAKE_SOC_SD**2
     _relax(motion, SOC_ERROR, moved / (lasting * tuning.soc_error_span), 0.0, 1.0)

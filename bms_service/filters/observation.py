@@ -110,8 +110,7 @@ def observe(component: Record, model: Record, work: Record) -> View:
     by_history = one_c_a * between(terminal.history_ohm, piece, inside)
     by_ohmic = work.drive.current_a * series_ohm
     by_polarisation = between(terminal.polarisation_v, piece, inside)
-    load_error_v = tuning.load_error_share * model.polarisation_sd * by_polarisation
-    by_local = math.sqrt((tuning.local_error_share * error_v) ** 2 + load_error_v**2)
+    by_local = tuning.local_error_share * error_v
     by_curve = tuning.curve_error_share * error_v
     lag_h, soc_sd = terminal.history_lag_s / 3600, soc_error_size(component, model, work)
 

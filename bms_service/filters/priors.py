@@ -28,8 +28,10 @@ _RESTED_SD_C, _STEADY_LOAD_SD = 0.02, 0.3
 _AT_REST_C, _BULK_CHARGE_C = 0.02, 0.1
 _LONG_REST_S = 7200.0
 _STILL_BUILT = 0.9
+_ANY_HYSTERESIS_SD = 1 / math.sqrt(3)  # of an even spread between the two branches
 _UNSEEN_WEAR_SD = 0.06
 _FULL_SD, _SUNK_SDS = 0.005, 1.5
+_SUNK_SOC, _SINKING_S = 0.98, 600.0
 _JUST_CHARGED_SOC = 0.95
 _MOST_TOLD_DOUBT = 0.25
 _MOST_SURPRISE = 2.0  # a standing load may happen to cancel an offset
@@ -64,7 +66,7 @@ def unlearn(component: Record, model: Record, work: Record) -> None:
 
 @kernel
 def forget_recent_use(component: Record, work: Record) -> None:
-    forget(component, HYSTERESIS, 0.0, work.tuning.start_hysteresis_sd)
+    forget(component, HYSTERESIS, 0.0, _ANY_HYSTERESIS_SD)
     forget(component, HISTORY, 0.0, work.tuning.history_sd_c)
 
 
@@ -77,7 +79,7 @@ def stray(
     if model.capacity_sd > 0 and not model.is_learnt:  # whole cycles may have gone by, and worn the cell
         component.covariance[CHARGE_GAIN, CHARGE_GAIN] += (doubt * _UNSEEN_WEAR_SD) ** 2
     kept = math.exp(-soc_sd / model.hysteresis_span - unseen_s * model.hysteresis_fade_per_s)
-    fade(component, HYSTERESIS, kept, work.tuning.start_hysteresis_sd)
+    fade(component, HYSTERESIS, kept, _ANY_HYSTERESIS_SD)
     forget(component, HISTORY, 0.0, work.tuning.history_sd_c)
 
 
@@ -86,6 +88,17 @@ def rest(component: Record, model: Record, work: Record, unseen_s: float) -> Non
     component.covariance[SOC, SOC] += work.tuning.unseen_sd_per_root_day**2 * unseen_s / 86_400
     fade(component, HYSTERESIS, math.exp(-unseen_s * model.hysteresis_fade_per_s), work.tuning.hysteresis_sd)
     forget(component, HISTORY, 0.0, _RESTED_SD_C)
+    if model.top_knee_v < math.inf and component.mean[SOC] > _SUNK_SOC:
+        _sink_from_knee(component, unseen_s)
+
+
+@inlined
+def _sink_from_knee(component: Record, unseen_s: float) -> None:
+    """A parked cell's voltage may fall to the plateau with no charge lost, which must not pass for use."""
+    sunk = (component.mean[SOC] - _SUNK_SOC) * (1 - math.exp(-unseen_s / _SINKING_S))
+    component.mean[SOC] -= sunk / 2
+    component.covariance[SOC, SOC] += (sunk / 2) ** 2
+    forget_errors(component)
 
 
 @kernel
@@ -167,7 +180,7 @@ def add_recent_uses(pool: Records, count: int, component: Record, model: Record,
     was_charged = component.mean[SOC] > _JUST_CHARGED_SOC
     direction = 1.0 if was_charged else -1.0
     likely_share = tuning.discharged_share if was_charged or rate_c < _AT_REST_C else 0.5
-    shares = (likely_share * tuning.steady_share, likely_share * (1 - tuning.steady_share), 1 - likely_share)
+    shares = (likely_share / 2, likely_share / 2, 1 - likely_share)
     for past in range(3):
         overwrite(pool[count + past], component)
         pool[count + past].weight *= shares[past]

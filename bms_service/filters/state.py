@@ -41,32 +41,25 @@ class Tuning(NamedTuple):
     capacity_walk_per_root_cycle: float = 0.006
     resistance_walk_per_root_cycle: float = 0.12
     # The model's errors: their shares of what the cell's file states, and how long each lasts.
-    soc_error_span: float = 0.18
+    soc_error_span: float = 0.18  # that of the polarisation's error too
     soc_error_by_depth: float = 4.0
     local_error_share: float = 0.6
     local_error_span: float = 0.12
     curve_error_share: float = 0.55
-    load_error_share: float = 0.42
-    polarisation_span: float = 0.5
-    hysteresis_sd: float = 0.15
+    hysteresis_sd: float = 0.2
     # One reading: its noise, and what it counts for.
     sensor_sd_ratio: float = 0.0005  # of the nominal voltage
     white_error_share: float = 1.4
     fresh_look_soc: float = 1.5e-4
     looks_per_rest: float = 6.5
-    evidence_share: float = 0.45
     evidence_per_look: float = 0.08
-    outlier_sd: float = 5.0
-    strain_to_reopen: float = 20.0
+    outlier_sd: float = 5.0  # readings that stay this far off reopen the question
     # A cell that is met for the first time.
-    doubt_by_start_sd: float = 4.0  # long tails: a rough figure is also more often plain wrong
+    doubt_by_start_sd: float = 8.0  # long tails: a rough figure is also more often plain wrong
     full_share: float = 0.25
     discharged_share: float = 0.85
-    steady_share: float = 0.6
-    start_hysteresis_sd: float = 0.6
     history_sd_c: float = 0.25
     # The mixture's size.
-    bend_to_split: float = 1.5
     bend_to_ignore: float = 0.34
     least_weight: float = 0.001
     merge_cost: float = 0.03

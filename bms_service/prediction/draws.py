@@ -126,5 +126,5 @@ def draw_cell(draws: Records, cell: Any, mixture: Records, model: Any, work: Any
     draws["error"] += tuning["curve_error_share"] * states[state.CURVE_ERROR]
     walk = tuning["resistance_walk_per_root_cycle"] * math.sqrt(left_soc) * fresh[state.OHMIC]
     draws["ohmic"] = np.maximum(states[state.OHMIC] + walk, 0.2 * cell["ohmic"])
-    polarisation = at_end(state.POLARISATION, tuning["polarisation_span"], 1.0, model["polarisation_sd"])
+    polarisation = at_end(state.POLARISATION, tuning["soc_error_span"], 1.0, model["polarisation_sd"])
     draws["polarisation"] = np.maximum(polarisation, 0.1)

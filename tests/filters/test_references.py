@@ -29,7 +29,6 @@ def test_on_a_straight_curve_it_is_a_kalman_filter():
         0.01,
         {"resistance_sd_pct": 30},
         resistance_walk_per_root_cycle=0,
-        bend_to_split=1,
     )
     mean, covariance = np.array([0.6, 1.0]), np.diag([0.1**2, 0.3**2])
     random, soc = np.random.default_rng(1), 0.7

@@ -29,11 +29,9 @@ def bare_filter(knots, ocv_v, soc, soc_sd, noise_sd_v, noise=(), **tuning):
     )
     model = CellModel(cell)
     exact = {
-        "evidence_share": 1,
         "evidence_per_look": 1e9,
         "least_weight": 1e-9,
         "outlier_sd": 1e6,
-        "strain_to_reopen": 1e12,
     }
     exact["sensor_sd_ratio"] = noise_sd_v / model.nominal_voltage_v
     settings = Tuning(**dict.fromkeys(_SILENT.split(), 0) | exact | tuning)

@@ -95,7 +95,7 @@ def _origin(curves: list[MeasuredCurve], makes: Makes) -> str:
 def _generic_lfp(curves: list[MeasuredCurve], makes: Makes) -> CellFile:
     """The gap between a slow charge and discharge is part hysteresis, which a rested curve shows alone.
 
-    What the fitted resistances leave of the rest relaxes too slowly for a pulse test to show it.
+    What the fitted resistances leave of the rest saturates, and builds up as quickly as their drops do.
     """
     by_name = {curve.name: curve for curve in curves}
     slow, room = by_name[_SLOW_LFP], TEMPERATURES_C.index(ROOM_TEMPERATURE_C)
@@ -108,7 +108,7 @@ def _generic_lfp(curves: list[MeasuredCurve], makes: Makes) -> CellFile:
         makes,
         _origin(curves, makes),
         half_gap_v=np.interp(np.clip(SOC, 0.05, 0.95), SOC, slow.half_gap_v) - polarisation_v,
-        slow_saturating_v=max(saturating_v - mean_of(makes, "saturating_v")[room].sum(), 0.0),
+        more_saturating_v=max(saturating_v - mean_of(makes, "saturating_v")[room].sum(), 0.0),
     )
 
 

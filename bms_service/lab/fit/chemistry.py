@@ -34,11 +34,13 @@ class Chemistry:
     branch_shape_sd: float = 0.4
     lag_share: float = 1.0
     capacity_sd_pct: float = 0.8  # of a fitted cell
-    generic_soc_sd_pct: float = 4.0
+    generic_soc_sd_pct: float = 5.0
+    generic_resistance_sd_pct: float = 100.0
     generic_scatter_pct: float = 250.0
     stretch_sd_pct: float | None = None
     least_curve_sd_v: float = 0.012  # the curves at hand are too few to show every way in which makes differ
     saturating_v: float = 0.0  # polarisation has a term of this times asinh(C-rate / SATURATION_C)
+    hysteresis_span_pct: float = 3.0
     hysteresis_relaxation_s: float | None = None
     charge_weight: float = 1.0  # of rows on or after a charge; less where they say little of the curve
     charging_ohm_sd: float = 0.0  # how far the logarithm of series resistance on charge may go its own way
@@ -54,9 +56,11 @@ CHEMISTRIES = {
     "lfp": Chemistry(
         ocv_v=[2.4, 2.9, 3.1, 3.2, 3.24, 3.29, 3.3, 3.31, 3.335, 3.338, 3.342, 3.38, 3.57],
         hysteresis_v=0.012,
+        hysteresis_span_pct=1.0,
         ohm_ah=0.04,
         saturating_v=0.004,
         generic_soc_sd_pct=2.1,
+        generic_resistance_sd_pct=70.0,
         generic_scatter_pct=175.0,
         capacity_sd_pct=2.0,
         stretch_sd_pct=5.0,
@@ -98,6 +102,7 @@ CHEMISTRIES = {
         spread_v=0.05,
         least_sd_v=0.01,
         soc_sd_pct=1.5,
+        generic_soc_sd_pct=4.0,
         least_curve_sd_v=0.06,  # one curve, and cathodes differ
     ),
     "lead-acid": Chemistry(
@@ -112,6 +117,7 @@ CHEMISTRIES = {
         spread_v=0.018,
         least_sd_v=0.006,
         soc_sd_pct=4.0,
+        generic_soc_sd_pct=4.0,
         capacity_sd_pct=5.0,
         polarisation_sd_pct=35,
         least_curve_sd_v=0.02,  # two curves, and flooded cells have weaker acid than either
@@ -176,6 +182,7 @@ def first_guess(name: str) -> CellFile:
             "ocv": {"soc_pct": _SOC_PCT, "voltage_v": chemistry.ocv_v},
             "hysteresis": {
                 "voltage_v": chemistry.hysteresis_v,
+                "span_soc_pct": chemistry.hysteresis_span_pct,
                 "relaxation_s": chemistry.hysteresis_relaxation_s,
             },
             "resistance": {

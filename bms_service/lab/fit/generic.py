@@ -47,17 +47,12 @@ def _smoothed(values: Floats) -> Floats:
     return np.asarray(nearness @ values / nearness.sum(axis=1))
 
 
-def _resistance(makes: Makes, slow_saturating_v: float) -> dict[str, Any]:
+def _resistance(makes: Makes, more_saturating_v: float) -> dict[str, Any]:
     toward_empty = 1 + np.exp(-_TABLE_SOC / 0.08)
-    saturating_v = mean_of(makes, "saturating_v")
-    saturating_v[:, -1] += slow_saturating_v
-    branches = zip(
-        TIME_CONSTANTS_S,
-        mean_of(makes, "lag_s").T,
-        saturating_v.T,
-        mean_of(makes, "branch_ohm").T,
-        strict=True,
-    )
+    branch_ohm = mean_of(makes, "branch_ohm")
+    room_ohm = branch_ohm[TEMPERATURES_C.index(ROOM_TEMPERATURE_C)]
+    saturating_v = mean_of(makes, "saturating_v") + more_saturating_v * room_ohm / room_ohm.sum()
+    branches = zip(TIME_CONSTANTS_S, mean_of(makes, "lag_s").T, saturating_v.T, branch_ohm.T, strict=True)
     saturates = saturating_v.max() > 1e-6
     return {
         "saturation_a": SATURATION_C if saturates else None,
@@ -81,7 +76,7 @@ def generalise(
     makes: Makes,
     origin: str,
     half_gap_v: Floats | None = None,
-    slow_saturating_v: float = 0.0,
+    more_saturating_v: float = 0.0,
 ) -> CellFile:
     """At 1 Ah. `half_gap_v`, on the curve's grid, replaces the makes' level of hysteresis."""
     chemistry = CHEMISTRIES[name]
@@ -112,16 +107,17 @@ def generalise(
             },
             "ocv": {"soc_pct": rounded(100 * SOC[knots], 4), "voltage_v": ocv_v[0, knots].round(4).tolist()},
             "hysteresis": {
+                "span_soc_pct": chemistry.hysteresis_span_pct,
                 "relaxation_s": chemistry.hysteresis_relaxation_s,
                 "soc_pct": rounded(100 * _TABLE_SOC),
                 "voltage_v": rounded(_smoothed(half_gap_v)),
             },
-            "resistance": _resistance(makes, slow_saturating_v),
+            "resistance": _resistance(makes, more_saturating_v),
             "gassing": chemistry.gassing,
             "noise": {
                 "soc_sd_pct": chemistry.generic_soc_sd_pct,
                 "capacity_sd_pct": chemistry.generic_capacity_sd_pct,
-                "resistance_sd_pct": 100.0,
+                "resistance_sd_pct": chemistry.generic_resistance_sd_pct,
                 "polarisation_sd_pct": 45.0,
                 "scatter_pct": chemistry.generic_scatter_pct,
                 "stretch_sd_pct": chemistry.stretch_sd_pct,

@@ -1,15 +1,18 @@
 """Sets the filter's noise from the residuals on rows left out of the fit."""
 
+import math
+
 import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.cells.schema import Noise
 from bms_service.lab.fit.chemistry import TEMPERATURES_C, Chemistry
-from bms_service.lab.fit.rows import FittedRun
+from bms_service.lab.fit.rows import FittedRun, are_steady
 from bms_service.lab.fit.solver import Solution
 from bms_service.lab.fit.unknowns import Shape
 
 _SOC_SD = 0.004
+_STEADY_SOC_SD_PCT = 1.5  # steady currents do not show how far along the curve another load would shift it
 _BIN_SOC = 0.02
 _PRIOR_BINS = 0.002
 _TEMPERATURE_REACH_C = 6.0
@@ -63,7 +66,7 @@ def calibrate(
     variance = np.minimum(variance, (1.4 * unfitted_v) ** 2)
     saw_load = any(fitted.kind != "slow cycle" for fitted in runs)
     return Noise(
-        soc_sd_pct=chemistry.soc_sd_pct,
+        soc_sd_pct=round(math.hypot(chemistry.soc_sd_pct, _STEADY_SOC_SD_PCT * are_steady(runs)), 2),
         capacity_sd_pct=chemistry.capacity_sd_pct,
         resistance_sd_pct=40.0 if saw_load else 80.0,
         polarisation_sd_pct=chemistry.polarisation_sd_pct if saw_load else 60.0,

@@ -6,16 +6,16 @@ import numpy as np
 
 from bms_service.cells.model import CellModel
 from bms_service.cells.schema import CellFile
-from bms_service.lab.fit.rows import FittedRun
+from bms_service.lab.fit.rows import FittedRun, are_steady
 from bms_service.lab.fit.unknowns import Unknowns
 
 _LEAST_RATIO_OF_CURRENTS = 1.5
 _LEVEL_SD = 0.02
-_DOUBTS = ("resistance_sd_pct", "polarisation_sd_pct", "scatter_pct")
+_DOUBTS = ("resistance_sd_pct", "polarisation_sd_pct", "scatter_pct", "soc_sd_pct")
 
 
 def has_one_current(runs: list[FittedRun]) -> bool:
-    if any(fitted.kind not in ("constant current", "slow cycle") for fitted in runs):
+    if not are_steady(runs):
         return False
     size_a = np.concatenate([abs(fitted.run.current_a) for fitted in runs])
     moved_as = size_a * np.concatenate([fitted.run.step_s for fitted in runs])
@@ -34,6 +34,7 @@ def as_unsure_as(prior: CellFile, cell: CellFile) -> CellFile:
     wider: dict[str, Any] = {
         name: max(getattr(cell.noise, name), getattr(prior.noise, name)) for name in _DOUBTS
     }
+    wider["stretch_sd_pct"] = prior.noise.stretch_sd_pct
     model = CellModel(prior)
     prior_sd_v = [
         np.interp(

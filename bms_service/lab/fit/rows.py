@@ -37,6 +37,11 @@ class FittedRun:
     set_shares: Floats
 
 
+def are_steady(runs: list[FittedRun]) -> bool:
+    """Whether no log has pulses or a changing load."""
+    return all(fitted.kind in ("constant current", "slow cycle") for fitted in runs)
+
+
 def _looks(run: Run, capacity_ah: float) -> Floats:
     """Model error repeats from row to row, so rows count by the charge moved and by log time at rest."""
     size_a = abs(run.current_a)

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from bms_service import InputError, Pack
 from bms_service.cells.files import cell_text, load_cell
 from bms_service.cells.model import CellModel
-from bms_service.lab.fit.builtin import SOURCES
+from bms_service.lab.fit.builtin import MAKES, SOURCES
 from bms_service.lab.fit.fitting import fit_cell
 from bms_service.lab.fit.kinds import kind_of
 from bms_service.lab.fit.runs import split_at_gaps
@@ -78,6 +78,15 @@ def test_a_log_with_no_reference_gives_a_model_that_holds_on_another_run(chemist
     assert any("Not covered: temperature -20 to" in line for line in describe(fit))
     cold_v, warm_v = np.array(fit.cell.noise.voltage_sd_v)[[0, -2], 9]
     assert cold_v > 3 * warm_v
+
+
+def test_steady_currents_alone_leave_more_doubt_along_the_curve(datasets):
+    by_name = {source.name: source for source in MAKES}
+    steady, changing = (
+        fit_cell(by_name[name].logs(datasets), "nmc", by_name[name].capacity_ah).cell.noise.soc_sd_pct
+        for name in ("panasonic-ncr18650bd", "dmegc-inr18650")
+    )
+    assert steady > 2 * changing
 
 
 def test_what_no_log_covers_keeps_the_generic_curve_with_wide_noise():

@@ -21,6 +21,8 @@ _A_BOARDS = Sensors(current_offset_a=0.4, current_gain=1.01, dead_band_a=0.5, cu
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Home:
     chemistry: str = "lfp"
+    curve: tuple[tuple[float, float], ...] = ()
+    """SOC and resting voltage of another make. For LFP, the last three points are its top knee."""
     series: int = 4
     capacity_ah: float = 200.0
     true_share: float = 1.0
@@ -82,6 +84,10 @@ def live(home: Home, days: int) -> Iterator[Moment]:
         seed=home.seed,
     )
     new, chance, on_grid = pack.cells, np.random.default_rng(home.seed), False
+    if home.curve:
+        soc, ocv_v = zip(*home.curve, strict=True)
+        make = dataclasses.replace(new.chemistry, ocv_soc=soc, ocv_v=ocv_v)
+        new = Cells(make, new.capacity_ah, new.resistance_ratio)
     for day in range(days):
         _age(pack, new, home.true_share - home.loss_a_year * day / _YEAR_DAYS, home.chemistry == "lfp")
         air_c = 17 + 7 * math.cos(2 * math.pi * (home.first_day + day) / _YEAR_DAYS)

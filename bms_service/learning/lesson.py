@@ -7,7 +7,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import GASSING_SD
-from bms_service.cells.stretch import stretched
+from bms_service.cells.stretch import LAST_STRETCHED_SOC, stretched
 from bms_service.filters.normal import Z_975
 from bms_service.learning import differences as own
 from bms_service.learning.plain import Plain
@@ -93,7 +93,7 @@ def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -
     plain, covariance = smoother.voltage.plain, _honest_covariance(smoother.prior, solution)
     with_gain = covariance @ by_gain
     variance = float(by_gain @ with_gain)
-    if not plain.stretches or variance < _PROVEN_CAPACITY_SD**2 or solution.response.near_top.any():
+    if not plain.stretches or variance < _PROVEN_CAPACITY_SD**2 or solution.has_been_full:
         return covariance, 0.0
     highest_soc = max(float(solution.guess.soc.max()), 0.5)
     wear = float(np.clip(TOP_FOOT_SOC / highest_soc - 1, _UNSEEN_SURPLUS, _UNSEEN_WEAR))
@@ -110,10 +110,19 @@ def _least_capacity_sd(plain: Plain, solution: Solution, by_gain: Floats) -> flo
     lowest_soc = solution.guess.soc.min()
     if not plain.has_acid:
         by_label = by_gain @ solution.covariance @ by_gain / (by_gain @ solution.prior_covariance @ by_gain)
-        is_shallow = lowest_soc > RAMP_SOC and solution.response.near_top.any()
+        is_shallow = lowest_soc > RAMP_SOC and solution.has_been_full
         return _LEAST_CAPACITY_SD * (max(1 - float(by_label), 0.0) if is_shallow else 1.0)
     unproven = float(np.interp(lowest_soc, *_UNPROVEN_BY_LOWEST_SOC))
     return max(unproven * plain.model.file.noise.capacity_sd_pct / 100, _LEAST_CAPACITY_SD)
+
+
+def _with_wider_knee(plain: Plain, knots: Floats, fullest: float, widening: float) -> Floats:
+    """The plateau under it gives way."""
+    foot = float(np.interp(plain.top_knee_v, plain.ocv_v + plain.hysteresis_v, plain.soc))
+    if not LAST_STRETCHED_SOC < foot < fullest:
+        return knots
+    by_soc = np.clip(widening * (fullest - foot), 0, (foot - LAST_STRETCHED_SOC) / 2)
+    return np.asarray(knots - np.interp(knots, [LAST_STRETCHED_SOC, foot, fullest], [0, by_soc, 0]))
 
 
 def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats, least_sd: Floats) -> Floats:
@@ -130,6 +139,7 @@ def draw_lesson(
     one = {name: float(values[index]) for name, index in NOW.items()}
     ocv_v, fast_v, slow_v = smoother.voltage.tables_v(values)
     knots = stretched(plain.soc, float(stretch_of(plain, values, np.array(one["wear"]))))
+    knots = _with_wider_knee(plain, knots, solution.response.fullest, one["knee"])
     by_gain = np.zeros(len(values))
     by_gain[[NOW["size"], NOW["wear"]]] = 1.0
     by_depth = own.depth_weights(soc)

@@ -13,6 +13,8 @@ from bms_service.learning.unknowns import AT, NOW, RAMP_SOC
 _FILTER_JUMP_SOC = 0.04
 _ROUNDS, _FAR_ROUNDS, _NEAR_LENIENCY, _FAR_LENIENCY = 8, 14, 2.0, 8.0
 _OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
+_SMALL_CELLS_STRETCH = 0.15  # its logarithm
+_ALLOWED_FOR_WEAR = 0.15
 _OTHER_RAMP_SOC, _RAMP_TURNS = 0.07, 4
 _INCUMBENTS_LEAD = 1.0  # a rival that has all but reached the same valley may seem better by chance
 _EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another is discounted
@@ -57,9 +59,9 @@ def _more_worn(guess: Guess, wear: float) -> Guess:
 def _on_a_longer_ramp(guess: Guess) -> Guess:
     """A small cell's lower ramp is longer, and its low discharge branch passes for the bottom knee."""
     values = guess.values.copy()
-    values[NOW["stretch"]] += _OTHER_WEAR
+    values[NOW["stretch"]] += _SMALL_CELLS_STRETCH
     values[AT["departure"]] = 0.0
-    return Guess(values, guess.soc * np.exp(_OTHER_WEAR) + _OTHER_RAMP_SOC, guess.was_used)
+    return Guess(values, guess.soc * np.exp(_SMALL_CELLS_STRETCH) + _OTHER_RAMP_SOC, guess.was_used)
 
 
 def _challengers(best: Guess) -> list[Guess]:
@@ -67,14 +69,14 @@ def _challengers(best: Guess) -> list[Guess]:
     guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
     guesses += [replace(_more_worn(best, sign * _OTHER_WEAR), soc=best.soc) for sign in (1, -1)]
     values = best.values.copy()
-    values[NOW["stretch"]] += _OTHER_WEAR
+    values[NOW["stretch"]] += _SMALL_CELLS_STRETCH
     guesses.append(replace(best, values=values))
     return [guess for guess in guesses if guess.soc.min() > -0.1 and guess.soc.max() < 1.1]
 
 
 def _may_be_higher_on_ramp(smoother: Smoother, best: Solution) -> bool:
     is_on_ramp = smoother.voltage.plain.stretches and best.guess.soc.min() < RAMP_SOC
-    return bool(is_on_ramp and not best.response.near_top.any())
+    return bool(is_on_ramp and not best.has_been_full)
 
 
 def _rivalry(best: Solution, solutions: list[Solution], stretches: bool) -> Rivalry:
@@ -82,11 +84,11 @@ def _rivalry(best: Solution, solutions: list[Solution], stretches: bool) -> Riva
     weights = np.nan_to_num(np.exp(-_EVIDENCE_SHARE * behind)) / 2
     apart = np.nan_to_num([solution.guess.soc - soc for solution in solutions])
     last_var = float(np.max(weights * apart[:, -1] ** 2))
-    if best.response.near_top.any():
+    if best.has_been_full:
         return Rivalry(last_var, 0.0)
     if stretches:  # a stretch from empty is wear, which the lesson allows for in any case
         centred = soc - soc.mean()
-        apart -= np.outer((apart @ centred / (centred @ centred + 1e-9)).clip(0, _OTHER_WEAR), soc)
+        apart -= np.outer((apart @ centred / (centred @ centred + 1e-9)).clip(0, _ALLOWED_FOR_WEAR), soc)
     return Rivalry(last_var, float(np.max(weights * np.median(apart, axis=1) ** 2)))
 
 

@@ -61,6 +61,10 @@ class Solution:
     cost: float
     """Less the logarithm of the evidence, by Laplace's approximation."""
 
+    @property
+    def has_been_full(self) -> bool:
+        return bool(self.response.near_top.any())
+
 
 @dataclass(frozen=True)
 class _Point:
@@ -126,7 +130,9 @@ class Smoother:
         resting_v = self._highest_v - response.drop_v - self._ohmic * response.linear_v
         is_led = voltage.is_full(values, resting_v - _LEADERS_MARGIN_V, response.drop_v) & ~response.on_knee
         early = voltage.rows["rate_c"].clip(0) * values[NOW["top_lag"]]
-        led_soc = voltage.read_back(values, resting_v, 1.0) - early - self._leads
+        on_top = voltage.read_back(values, resting_v, 1.0)
+        early += values[NOW["knee"]] * np.maximum(response.fullest - on_top, 0)
+        led_soc = on_top - early - self._leads
         in_range = np.clip(guess.soc, *voltage.soc_range(response.drop_v))
         return _Point(
             guess,

@@ -16,7 +16,7 @@ from bms_service.learning.lesson import Lesson, draw_lesson
 from bms_service.learning.plain import Plain, hats
 from bms_service.learning.search import carried_on, search
 from bms_service.learning.smoother import Noise, Smoother, Solution
-from bms_service.learning.unknowns import AT, Epochs, Prior
+from bms_service.learning.unknowns import AT, NOW, Epochs, Prior
 from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
@@ -89,7 +89,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         plain,
         frames,
         epochs,
-        Prior(plain, epochs, frames.repeats, known.past_wear, known.held),
+        Prior(plain, epochs, frames.repeats, known.past_wear, known.held, known.values[NOW["offset"]]),
         Noise(known.voltage_noise, known.counting_noise),
         known.start_sd,
         known.used_share,
@@ -99,7 +99,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)
-    if not solution.response.near_top.any():
+    if not solution.has_been_full:
         rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
     cells = own.compare_cells(smoother, solution, frames, known.cell_values, _CELL_ROUNDS)
     used_share, guess, noise = _used_share(smoother, solution), solution.guess, solution.shown_noise

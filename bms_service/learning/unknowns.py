@@ -6,7 +6,6 @@ resistance may drift: each has a value at a few epochs, of which the last is now
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +39,7 @@ _SIZES = {
     "entropy": 1,  # in volts for 20 K
     "top_lag": 1,  # the top knee comes early by this many hours of the charging current
     "haste": 1,  # how much further the hysteresis is, when the plain model's is halfway between its branches
+    "knee": 1,  # the top knee's width over the plain one's, less 1
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
@@ -47,11 +47,13 @@ COUNT = int(_ENDS[-1])
 NOW = {name: AT[name].stop - 1 for name in AT}
 
 ANYWHERE_SD = 1.0  # of an SOC that nobody told
-_WEAR_SD, _MAKE_STRETCH_SD = 0.043, 0.043
+_WEAR_SD = 0.043
+_MAKE_STRETCH_SD = 0.06  # large cells agree to 0.02, but some packs are built of small ones, at 0.16
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
+_OFFSET_WALK_C, _OFFSET_WALK_SHARE = 0.00003, 0.02  # in a day; a sensor that is far off also drifts more
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
-_TOP_LAG_H = 0.015
+_TOP_LAG_H, _KNEE_SD = 0.015, 0.5
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
 RAMP_SOC, _HELD_SD, _HELD_SD_V = 0.25, 0.005, 0.001
@@ -92,19 +94,10 @@ class _Part:
     place: slice
     covariance: Floats
     repeats: bool
-    is_walk: bool
     tail: float
     """If not 0, it has the long tails of Student's t in so many dimensions: labels can be far off."""
-
-    @cached_property
-    def measure(self) -> Floats:
-        """Of the squared distance: of a level in the first epoch, or of a walk from there."""
-        size = len(self.covariance)
-        first = np.eye(size)[0]
-        if np.ptp(self.covariance) == 0:
-            return np.asarray(np.outer(first, first) / self.covariance[0, 0])
-        steps = np.eye(size) - first * self.is_walk
-        return np.asarray(steps.T @ np.linalg.inv(self.covariance) @ steps)
+    measure: Floats
+    """Of the squared distance that this term has gone."""
 
 
 class Prior:
@@ -113,12 +106,20 @@ class Prior:
     So the belief in that shape counts `repeats` times, to hold its own against the same error met as often.
     """
 
-    def __init__(self, plain: Plain, epochs: Epochs, repeats: float, past_wear: float, held: Floats) -> None:
+    def __init__(
+        self,
+        plain: Plain,
+        epochs: Epochs,
+        repeats: float,
+        past_wear: float,
+        held: Floats,
+        last_offset_c: float,
+    ) -> None:
         self.mean, self.repeats = np.zeros(COUNT), repeats
         self._parts: list[_Part] = []
         self._hold = np.zeros((0, COUNT))  # a row for each sum that is held, over its deviation
         self._believe_in_capacity(plain, epochs)
-        self._believe_in_sensor(plain, epochs)
+        self._believe_in_sensor(plain, epochs, last_offset_c)
         self._believe_in_curve(plain)
         self._believe_in_resistance(plain, epochs)
         self.mean[AT["wear"]] = past_wear
@@ -140,27 +141,41 @@ class Prior:
         freed = with_hold.T @ np.linalg.solve(np.eye(len(self._hold)) - with_hold @ self._hold.T, with_hold)
         return covariance + freed, precision - self._hold.T @ self._hold
 
-    def _add(self, name: str, covariance: Floats | float, *, repeats: bool = True, tail: float = 0.0) -> None:
+    def _add(
+        self,
+        name: str,
+        covariance: Floats | float,
+        *,
+        repeats: bool = True,
+        tail: float = 0.0,
+        seen_in: Floats | None = None,
+    ) -> None:
+        """A long tail needs to know how far this term has gone. Each row of `seen_in` is a sum that tells."""
         matrix = np.broadcast_to(covariance, (_SIZES[name],) * 2)
-        self._parts.append(_Part(AT[name], matrix, repeats, name in ("wear", "offset"), tail))
+        sums = np.eye(len(matrix)) if seen_in is None else np.atleast_2d(seen_in)
+        measure = sums.T @ np.linalg.solve(sums @ matrix @ sums.T, sums) if tail else np.zeros_like(matrix)
+        self._parts.append(_Part(AT[name], matrix, repeats, tail, measure))
 
     def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
         file, cycles = plain.model.file, epochs.cycles_ago
         tail = 0 if plain.has_acid else 1  # with no landmark to hold it, the capacity would run off
         self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=tail)
         self._add("stretch", (_MAKE_STRETCH_SD if file.generic else 0.01) ** 2, tail=1)
-        self._add("wear", (_WEAR_SD if file.noise.capacity_sd_pct else 1e-4) ** 2, tail=tail)
+        each = np.eye(EPOCHS)
+        self._add("wear", (_WEAR_SD if file.noise.capacity_sd_pct else 1e-4) ** 2, tail=tail, seen_in=each[0])
         since_first = 0.001**2 * epochs.days_ago + 0.002**2 * cycles
-        self._add("wear", walk(since_first[0] - since_first), repeats=False, tail=tail)
-
-    def _believe_in_sensor(self, plain: Plain, epochs: Epochs) -> None:
-        self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1)
         self._add(
-            "offset",
-            walk(0.00005**2 * (epochs.sensor_hours - epochs.sensor_hours[0]) / 24),
-            repeats=False,
-            tail=1,
+            "wear", walk(since_first[0] - since_first), repeats=False, tail=tail, seen_in=each[1:] - each[0]
         )
+
+    def _believe_in_sensor(self, plain: Plain, epochs: Epochs, last_offset_c: float) -> None:
+        each, days = np.eye(_SIZES["offset"]), np.diff(epochs.sensor_hours) / 24
+        self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1, seen_in=each[0])
+        daily_var = _OFFSET_WALK_C**2 + (_OFFSET_WALK_SHARE * last_offset_c) ** 2
+        # Each step has its own tail. With one for all, a noisy count would pass for a restless offset.
+        for epoch, variance in enumerate(daily_var * (days + 1e-3), 1):
+            since, step = each[epoch:].sum(axis=0), each[epoch] - each[epoch - 1]
+            self._add("offset", variance * np.outer(since, since), repeats=False, tail=1, seen_in=step)
         self._add(
             "idle", min(_DEAD_BAND_A / plain.model.capacity_ah, _WIDEST_DEAD_BAND_C) ** 2, repeats=False
         )
@@ -170,7 +185,7 @@ class Prior:
         nodes, volt = plain.departure_nodes(), plain.volt
         sd_v = np.interp(nodes, plain.soc, plain.model.curve_sd_v())
         shape = 0.7 * _alike(nodes, 0.2) + 0.3 * _alike(nodes, 0.06)
-        covariance = (0.003 * volt) ** 2 + np.outer(sd_v, sd_v) * shape
+        level_var, covariance = (0.003 * volt) ** 2, np.outer(sd_v, sd_v) * shape
         if plain.stretches and plain.model.file.generic:
             # Between makes, the lower ramp lies a point or two from where the stretch would put it.
             slope_v = np.interp(nodes, plain.soc, plain.broad_slope_v).clip(max=_RAMP_SLOPE_V)
@@ -180,7 +195,12 @@ class Prior:
             # The acid's strength sets the curve's level, and its volume the slope. Neither tells capacity.
             fall_v = _ACID_VOLUME_SD * (np.interp(nodes, plain.soc, plain.ocv_v) - plain.top_knee_v)
             covariance += _ACID_STRENGTH_SD_V**2 + np.outer(fall_v, fall_v)
-        self._add("departure", covariance, tail=_CURVE_FREEDOM)
+        if plain.stretches:
+            # Only its level may be far off. With a free shape, it would grow a top knee short of full.
+            self._add("departure", covariance)
+            self._add("departure", level_var, tail=1, seen_in=np.eye(len(nodes))[len(nodes) // 2])
+        else:
+            self._add("departure", level_var + covariance, tail=_CURVE_FREEDOM)
         gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
         sd_v = (0.8 if plain.model.file.generic else 0.4) * gap_v + 0.001 * volt
         slow_v = _SLOW_HYSTERESIS_SHARE * gap_v * (not plain.model.file.hysteresis.relaxation_s)
@@ -191,6 +211,7 @@ class Prior:
         self._add("entropy", (0.002 * volt) ** 2)
         self._add("top_lag", _TOP_LAG_H**2)
         self.mean[AT["top_lag"]] = _TOP_LAG_H
+        self._add("knee", _KNEE_SD**2, repeats=False, tail=1)
 
     def _believe_in_resistance(self, plain: Plain, epochs: Epochs) -> None:
         noise = plain.model.file.noise

@@ -20,6 +20,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW, SHAPE_SOC, Epochs
 TOP_FOOT_SOC = 0.97
 _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
+_FULLEST_SHARE = 0.9
 _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
 _MOVING_C = 0.005
@@ -38,6 +39,8 @@ class Response:
     """On the plain curve, where the frame was linearised."""
     on_knee: Flags
     is_full: Flags
+    fullest: float
+    """The position at which this pack's charges end. Its knee is widened from there down."""
     near_top: Flags
     shift: Floats
     """From the frame's SOC to where on the curve its voltage most likely stood."""
@@ -136,11 +139,16 @@ class VoltageModel:
         is_full, is_low = self.is_full(values, resting_v, drop_v), self.is_low(values, resting_v, drop_v)
         lag_soc, early = np.exp(one["lag"]) * rows["lag_soc"], is_full * np.maximum(rows["rate_c"], 0)
         stretch = stretch_of(plain, values, self._epochs @ values[AT["wear"]])
-        counted, by_soc, by_stretch = unstretched(soc + lag_soc + one["top_lag"] * early, stretch)
+        on_top = self.read_back(values, resting_v[is_full], 1.0)
+        fullest = float(np.quantile(on_top, _FULLEST_SHARE)) if len(on_top) else 0.0
+        down_knee = np.zeros(len(soc))
+        down_knee[is_full] = np.maximum(fullest - on_top, 0)
+        ahead_soc = lag_soc + one["knee"] * down_knee
+        counted, by_soc, by_stretch = unstretched(soc + ahead_soc + one["top_lag"] * early, stretch)
         # Just under the top knee, the voltage tells mostly how the charge ended.
         is_under = plain.has_top_knee & ~is_full & (counted > TOP_FOOT_SOC)
         position = np.where(is_under, TOP_FOOT_SOC, counted)
-        position[is_full] = self.read_back(values, resting_v[is_full], 1.0)
+        position[is_full] = on_top
         position[is_low] = self.read_back(values, resting_v[is_low], -1.0)
 
         piece = np.clip(np.searchsorted(plain.soc, position) - 1, 0, len(plain.soc) - 2)
@@ -188,6 +196,7 @@ class VoltageModel:
             "cold": (linear_v + shaped_v) * colder,
             "lag": slope_v * by_soc * lag_soc,
             "top_lag": slope_v * by_soc * early,
+            "knee": slope_v * by_soc * down_knee,
             "lingering": rows["lingering"],
             "entropy": colder,
             "haste": by_haste_v,
@@ -212,9 +221,10 @@ class VoltageModel:
         return Response(
             residual_v=residual_v,
             is_full=is_full,
+            fullest=fullest,
             near_top=is_full | is_under,
             shift=shift
-            + lag_soc
+            + ahead_soc
             + one["top_lag"]
             * np.maximum(rows["rate_c"], 0)
             * (counted > LAST_STRETCHED_SOC)

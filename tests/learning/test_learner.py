@@ -10,11 +10,13 @@ import orjson
 import pytest
 
 from bms_service import InputError, Pack
+from bms_service.cells.files import cell_text, load_cell
 from bms_service.lab.logs import read_log
 from bms_service.learning import frames, knowledge, learner, study
 from bms_service.learning.search import Rivalry
 from bms_service.learning.unknowns import AT, NOW
 from simulators.ailments import Ailment
+from simulators.chemistries import CHEMISTRIES
 from simulators.homes import Home
 from simulators.pack import SimulatedPack
 from simulators.runs import run_cycle
@@ -85,6 +87,19 @@ def test_a_finished_charge_counts_as_one_while_the_learnt_curve_is_still_in_doub
     assert last.since_full_s < 3600
 
 
+def test_a_gentle_top_knee_moves_neither_full_nor_the_capacity():
+    body = list(zip(CHEMISTRIES["lfp"].ocv_soc, CHEMISTRIES["lfp"].ocv_v, strict=True))[:-3]
+    curve = (*body, (0.94, 3.344), (0.95, 3.345), (1.0, 3.5))
+    home = Home(curve=curve, seed=15, sun_c_rate=0.18, series=1, step_s=300)
+    lived = moments(home, 9)
+    estimates = play(pack_for(home), lived)
+    at_full = [each.soc_pct for each, moment in zip(estimates, lived, strict=True) if moment.is_full]
+    assert len(at_full) > 5
+    assert min(at_full) > 98
+    assert abs(errors_pct(estimates, lived)[4 * 288 :]).max() < 3
+    assert estimates[-1].capacity_ah == pytest.approx(home.capacity_ah, rel=0.06)
+
+
 def test_a_new_model_is_eased_in(estimates, lived):
     is_new = np.diff(column(estimates, "current_offset_a"))[DAY:] != 0
     assert is_new.sum() > 30
@@ -127,6 +142,18 @@ def test_a_learner_that_had_fewer_unknowns_is_taken_up(halfway, lived):
     play(pack, lived[3 * DAY : 4 * DAY])
     assert pack.learner.knowledge.studies > knowledge["studies"]
     assert pack.learner.dropped == 0
+
+
+def test_what_was_learnt_against_other_resistances_is_not_kept(halfway, estimates, tmp_path):
+    cell = load_cell("lfp")
+    stiffer = cell.resistance.model_copy(update={"saturation_a": 2 * cell.resistance.saturation_a})
+    for name, resistance in (("same", cell.resistance), ("other", stiffer)):
+        (tmp_path / name).write_text(cell_text(cell.model_copy(update={"resistance": resistance})))
+    same, other = (Pack(tmp_path / name, series=4, capacity_ah=200) for name in ("same", "other"))
+    assert same.restore(as_stored(halfway), 1) == []
+    assert "resistance or hysteresis changed" in other.restore(as_stored(halfway), 1)[0]
+    assert (len(same.learner.frames), len(other.learner.frames)) == (len(halfway.learner.frames), 0)
+    assert other.step(0, 0.0).soc_pct == pytest.approx(estimates[3 * DAY - 1].soc_pct, abs=1)
 
 
 def test_the_model_outlives_the_loss_of_its_frames(halfway, lived):
@@ -247,6 +274,14 @@ def test_it_follows_a_sensor_that_is_zeroed(halfway, lived):
     assert estimate.current_offset_a == pytest.approx(0, abs=0.15)
 
 
+def test_a_count_that_errs_now_this_way_and_now_that_leaves_the_offset_still():
+    home = Home(seed=16, series=1, step_s=300)
+    pack, errors_a = pack_for(home), np.random.default_rng(0).normal(0, 1, 12 * 4)
+    for index, reading in enumerate(moment.reading for moment in moments(home, 12)):
+        pack.step(reading.time_s, reading.current_a + errors_a[index // 72], reading.cell_voltages_v)
+    assert np.ptp(pack.learner.knowledge.values[AT["offset"]]) * home.capacity_ah < 0.25
+
+
 def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
     home = Home(seed=14, true_share=0.96, sun_c_rate=0.085, series=1, step_s=300)
     lived = moments(home, 8)
@@ -284,8 +319,8 @@ def test_before_any_lesson_the_interval_allows_for_a_small_cells_curve():
     assert (truth < column(estimates, "soc_high_pct")).mean() > 0.95
 
 
-def test_it_learns_that_the_hysteresis_is_crossed_sooner_than_the_generic_cells(halfway):
-    assert 0.15 < halfway.learner.knowledge.values[NOW["haste"]] < 1
+def test_it_learns_that_the_hysteresis_is_crossed_later_than_the_generic_cells(halfway):
+    assert -1 < halfway.learner.knowledge.values[NOW["haste"]] < -0.15
 
 
 def test_a_told_start_outlives_the_first_lessons():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.accuracy import lead_acid_bank, service
-from benchmarks.accuracy.service import homes, three_years
+from benchmarks.accuracy.service import homes
 from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.pages import write_tables
 from bms_service import Pack
@@ -107,6 +107,10 @@ def ageing() -> str:
 
 def real_packs() -> str:
     return service.real_packs(DATASETS)
+
+
+def three_years() -> str:
+    return service.three_years(DATASETS)
 
 
 def lead_acid() -> str:

@@ -2,12 +2,17 @@
 
 import json
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from bms_service import Pack
+from bms_service.lab.fit.curves import SOC, read_curves
 from bms_service.lab.output import text_table
+from simulators.chemistries import CHEMISTRIES
 from simulators.homes import Home, live
 from simulators.pack import Sensors
 
@@ -125,13 +130,29 @@ def homes() -> str:
     return text_table(["Home", "Days", *_HEADINGS, "Capacity's error"], rows)
 
 
-def three_years() -> str:
-    ours, counter, truth = _lived(Home(seed=105, loss_a_year=0.05, step_s=300), 3 * 365)
+def _measured_curve(datasets: Path, name: str) -> tuple[tuple[float, float], ...]:
+    curve = next(each for each in read_curves(datasets / "curves") if each.name == name)
+    soc = np.r_[0, 0.01, 0.025, 0.04, 0.055, 0.07, np.linspace(0.1, 0.9, 33), 0.97, 0.99, 1]
+    ocv_v = np.maximum.accumulate(np.interp(soc, SOC, curve.middle_v(curve.half_gap_v)))
+    ocv_v[-1] = CHEMISTRIES["lfp"].ocv_v[-1]  # tables differ in how long the full cell had rested
+    return tuple(zip(soc.tolist(), ocv_v.tolist(), strict=True))
+
+
+def _years(label: str, home: Home) -> list[list[str]]:
+    ours, counter, truth = _lived(home, 3 * 365)
     rows = []
     for year in range(3):
         within = (truth[:, 0] > max(year * _YEAR_S, 10 * _DAY_S)) & (truth[:, 0] <= (year + 1) * _YEAR_S)
         health, true_health = ours[within, 4], truth[within, 3]
         figures = _figures(ours[within], counter[within], truth[within, 1], 0.25)
         ends = f"{health[-1]:.1f} ({true_health[-1]:.1f})"
-        rows.append([str(year + 1), *figures, ends, f"{abs(health - true_health).max():.1f}"])
-    return text_table(["Year", *_HEADINGS, "Health at its end (true)", "Health's worst error"], rows)
+        rows.append([f"{label}, year {year + 1}", *figures, ends, f"{abs(health - true_health).max():.1f}"])
+    return rows
+
+
+def three_years(datasets: Path) -> str:
+    home = Home(seed=105, loss_a_year=0.05, step_s=300)
+    measured = replace(home, curve=_measured_curve(datasets, "lithiumwerks-apr18650m1b"))
+    with ProcessPoolExecutor(2) as pool:
+        rows = list(chain(*pool.map(_years, ("The simulator's", "Measured"), (home, measured))))
+    return text_table(["Curve", *_HEADINGS, "Health at its end (true)", "Health's worst error"], rows)

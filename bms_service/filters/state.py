@@ -55,7 +55,7 @@ class Tuning(NamedTuple):
     evidence_per_look: float = 0.08
     outlier_sd: float = 5.0  # readings that stay this far off reopen the question
     # A cell that is met for the first time.
-    doubt_by_start_sd: float = 8.0  # long tails: a rough figure is also more often plain wrong
+    doubt_by_start_sd: float = 6.0  # long tails: a rough figure is also more often plain wrong
     full_share: float = 0.25
     discharged_share: float = 0.85
     history_sd_c: float = 0.25

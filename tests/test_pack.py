@@ -218,3 +218,9 @@ def test_cell_messages_hold_the_mixture_and_no_nan():
 def test_a_wrong_setting_is_named(cell, settings, words):
     with pytest.raises(InputError, match=words):
         Pack(cell, **settings)
+
+
+def test_a_told_soc_that_the_plateau_does_not_contradict_has_a_narrow_interval():
+    pack = Pack("lfp", series=4, capacity_ah=280, initial_soc_pct=60)
+    *_, estimate = (pack.step(time_s, -10.0, [3.28] * 4, [20.0]) for time_s in range(300))
+    assert 52 < estimate.soc_low_pct < 60 < estimate.soc_high_pct < 67

@@ -22,6 +22,7 @@ _SLOW_WEIGHT = 0.05  # a slow cycle fixes the curve's shape, but says little of 
 _OUTDONE_WEIGHT = 0.015  # of a slow discharge, where other logs show the same cell discharging at work
 _TOP_WEIGHT = 5.0  # the curve can rise by 200 mV within the last point or two
 _FEWEST_LOOKS = 100.0
+_START_SDS = (0.005, 0.1)
 _RESTING_C = 0.005
 _BOARD_OFFSET_SD_C = 0.004
 
@@ -88,15 +89,20 @@ def choose_rows(runs: list[tuple[Run, Kind]], shape: Shape, charge_weight: float
     return fitted
 
 
-def _start_by_voltage(fitted: FittedRun, shape: Shape, ocv_v: Floats) -> float:
-    """Slide the run along the prior's curve, with a plain resistance, to where it fits best."""
+def _start_by_voltage(fitted: FittedRun, shape: Shape, ocv_v: Floats) -> tuple[float, float]:
+    """Slide the run along the prior's curve, with a plain resistance, to where it fits best.
+
+    It must stay between empty and full, which leaves a deep one little room.
+    """
     rows = fitted.rows[:: max(1, len(fitted.rows) // 500)]
     moved = fitted.run.charge_ah[rows] / shape.capacity_ah
     inputs = np.column_stack([fitted.run.current_a[rows], fitted.net_a[rows]])
-    starts = np.linspace(shape.empty_soc, 1, 201)
+    lowest, highest = shape.empty_soc - moved.min(), 1 - moved.max()
+    starts = np.linspace(lowest, highest, 201)
     misses_v = fitted.run.voltage_v[rows] - extend(starts[:, None] + moved, shape.curve_soc, ocv_v)
     ohm = np.clip(misses_v @ np.linalg.pinv(inputs).T, 0, 0.5 / shape.capacity_ah)
-    return float(starts[abs(misses_v - ohm @ inputs.T).mean(axis=1).argmin()])
+    best = float(starts[abs(misses_v - ohm @ inputs.T).mean(axis=1).argmin()])
+    return best, float(np.clip(abs(highest - lowest) / 2, *_START_SDS))
 
 
 def _start_of(fitted: FittedRun, chemistry: Chemistry, shape: Shape, ocv_v: Floats) -> tuple[float, float]:
@@ -108,7 +114,7 @@ def _start_of(fitted: FittedRun, chemistry: Chemistry, shape: Shape, ocv_v: Floa
     if full := full_rows(run, chemistry, shape.capacity_ah):
         before = float(run.charge_ah[full[0]]) / shape.capacity_ah
         return 1 - before, 0.0003 + 0.005 * abs(before)
-    return _start_by_voltage(fitted, shape, ocv_v), 0.1
+    return _start_by_voltage(fitted, shape, ocv_v)
 
 
 def add_run_unknowns(unknowns: Unknowns, runs: list[FittedRun], chemistry: Chemistry, shape: Shape) -> None:

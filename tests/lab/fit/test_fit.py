@@ -89,6 +89,15 @@ def test_steady_currents_alone_leave_more_doubt_along_the_curve(datasets):
     assert steady > 2 * changing
 
 
+def test_a_deep_run_with_no_full_charge_is_placed_between_empty_and_full(datasets):
+    source = next(each for each in MAKES if each.name == "lfp-95ah-burba")
+    logs = {name: replace(log, reference_soc=None) for name, log in source.logs(datasets).items()}
+    warm = {name: log for name, log in logs.items() if not name.endswith("-0c")}
+    for response in fit_cell(warm, "lfp", source.capacity_ah).solution.responses:
+        assert -0.015 < response.soc.min() < 0.03
+        assert 0.97 < response.soc.max() < 1.015
+
+
 def test_what_no_log_covers_keeps_the_generic_curve_with_wide_noise():
     cell = fit_cell({"top": replace(simulated("nmc", "dst", 2400, 2), reference_soc=None)}, "nmc", 50).cell
     generic = load_cell("nmc")

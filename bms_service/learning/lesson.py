@@ -22,8 +22,9 @@ _UNPROVEN_BY_LOWEST_SOC = (0.0, 0.3), (0.3, 1.0)
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _ERROR_REACH_SOC = 0.04
 _PROVEN_CAPACITY_SD = 0.04
-# In SOC: cells leave the factory a little large, and retire at 80 %.
-_UNSEEN_SURPLUS, _UNSEEN_WEAR = 0.06, 0.25
+# In SOC: cells leave the factory a little large, retire at 80 %, and are only balanced when full.
+_UNSEEN_SURPLUS, _UNSEEN_WEAR = 0.06, 0.35
+_LARGE_CELLS_AGREE_SOC = 0.04
 
 
 @dataclass(frozen=True)
@@ -84,22 +85,31 @@ def _honest_covariance(prior: Prior, solution: Solution) -> Floats:
     return np.asarray(by_prior + _WIDENING**2 * (covariance - pull @ covariance))
 
 
-def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -> tuple[Floats, float]:
-    """The covariance, and how lopsided the doubt about capacity is.
+def _with_deviation(covariance: Floats, weights: Floats, sd: float) -> Floats:
+    """Of this sum of the unknowns. The others follow as far as they are tied to it."""
+    with_sum = covariance @ weights
+    variance = float(weights @ with_sum)
+    return np.asarray(covariance + np.outer(with_sum, with_sum) * (sd**2 - variance) / variance**2)
 
-    Wear shortens only LFP's upper plateau, so until a charge ends, a worn cell passes for a new one.
-    It can only be smaller, and only by so much that its highest SOC yet was still short of full.
+
+def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -> tuple[Floats, float]:
+    """The covariance, and how lopsided the doubt is.
+
+    Until a charge ends, nothing shows how much of LFP's upper plateau wear, imbalance or the make has taken.
+    All three can only put SOC higher, and together only so far that its highest yet was still short of full.
     """
     plain, covariance = smoother.voltage.plain, _honest_covariance(smoother.prior, solution)
-    with_gain = covariance @ by_gain
-    variance = float(by_gain @ with_gain)
-    if not plain.stretches or variance < _PROVEN_CAPACITY_SD**2 or solution.has_been_full:
+    is_proven = by_gain @ covariance @ by_gain < _PROVEN_CAPACITY_SD**2
+    if not plain.stretches or is_proven or solution.has_been_full:
         return covariance, 0.0
+    covariance = _with_deviation(covariance, by_gain, (_UNSEEN_WEAR + _UNSEEN_SURPLUS) / 2 / Z_975)
     highest_soc = max(float(solution.guess.soc.max()), 0.5)
-    wear = float(np.clip(TOP_FOOT_SOC / highest_soc - 1, _UNSEEN_SURPLUS, _UNSEEN_WEAR))
-    sd = (wear + _UNSEEN_SURPLUS) / 2 / Z_975
-    covariance += np.outer(with_gain, with_gain) * (sd**2 - variance) / variance**2
-    return covariance, (wear - _UNSEEN_SURPLUS) / 2
+    by_highest = solution.last_by_values + (highest_soc - solution.guess.soc[-1]) * by_gain
+    below = math.hypot(_UNSEEN_SURPLUS * highest_soc, _LARGE_CELLS_AGREE_SOC)
+    above = 2 * Z_975 * math.sqrt(by_highest @ covariance @ by_highest) - below
+    above = min(above, max(TOP_FOOT_SOC - highest_soc, below))
+    covariance = _with_deviation(covariance, by_highest, (above + below) / 2 / Z_975)
+    return covariance, (above - below) / 2 / highest_soc
 
 
 def _least_capacity_sd(plain: Plain, solution: Solution, by_gain: Floats) -> float:

@@ -48,7 +48,7 @@ NOW = {name: AT[name].stop - 1 for name in AT}
 
 ANYWHERE_SD = 1.0  # of an SOC that nobody told
 _WEAR_SD = 0.043
-_MAKE_STRETCH_SD = 0.05  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
+_MAKE_STRETCH_SD = 0.065  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
 _OFFSET_WALK_C, _OFFSET_WALK_SHARE = 0.00003, 0.02  # in a day; a sensor that is far off also drifts more
 _SLOW_HYSTERESIS_SHARE = 0.35

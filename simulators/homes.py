@@ -35,6 +35,8 @@ class Home:
     load_c_rate: float = 0.028
     lowest_soc_pct: float = 15.0
     """Here the house goes over to the grid."""
+    highest_soc_pct: float = math.inf
+    """Here the charger stops."""
     sensors: Sensors = _A_BOARDS
     ailments: Sequence[Ailment] = ()
     balancing: bool = True
@@ -95,7 +97,8 @@ def live(home: Home, days: int) -> Iterator[Moment]:
         for index, wanted_a in enumerate(_day_of_demand(home, home.first_day + day, chance).tolist()):
             pack.air_c = air_c - 2 * math.cos(2 * math.pi * index * home.step_s / _DAY_S)
             on_grid = pack.soc_pct < home.lowest_soc_pct + 5 * on_grid
-            if (on_grid and wanted_a < 0) or (is_filled and wanted_a > 0 and pack.soc_pct > 97):
+            is_topped = pack.soc_pct > (97 if is_filled else home.highest_soc_pct)
+            if (on_grid and wanted_a < 0) or (is_topped and wanted_a > 0):
                 wanted_a = 0.0
             current_a, states = under_ceiling(pack, wanted_a, home.step_s)
             is_full = current_a < min(wanted_a, _TAIL_C_RATE * home.capacity_ah)

@@ -109,6 +109,10 @@ def real_packs() -> str:
     return service.real_packs(DATASETS)
 
 
+def other_makes() -> str:
+    return service.other_makes(DATASETS)
+
+
 def three_years() -> str:
     return service.three_years(DATASETS)
 
@@ -118,7 +122,7 @@ def lead_acid() -> str:
 
 
 if __name__ == "__main__":
-    every = (real_packs, homes, three_years, lead_acid, fitted, as_new, left_out, ageing)
+    every = (real_packs, homes, other_makes, three_years, lead_acid, fitted, as_new, left_out, ageing)
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         write_tables("accuracy.md", {name: tables[name]()})

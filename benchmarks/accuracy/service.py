@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.measured_curves import measured_curve
 from bms_service import Pack
-from bms_service.lab.fit.curves import SOC, read_curves
 from bms_service.lab.output import text_table
-from simulators.chemistries import CHEMISTRIES
 from simulators.homes import Home, live
 from simulators.pack import Sensors
 
@@ -30,6 +29,20 @@ HOMES = {
     "From autumn into a winter with no full charge": (Home(seed=102, first_day=80, sensors=_READS_LOW), 90),
     "A tenth of the capacity gone": (Home(seed=103, true_share=0.9, sun_c_rate=0.18), 40),
     "NMC": (Home(seed=104, chemistry="nmc", true_share=0.93, sun_c_rate=0.15), 40),
+}
+MAKES = {
+    "Large LFP cells": ("lfp", ("eve-lf280", "lfp-95ah-burba", "lfp-25ah-lu", "lfp-27ah-lu")),
+    "Small LFP cells": ("lfp", ("lithiumwerks-apr18650m1b", "lfp-1.2ah-shi")),
+    "NMC and NCA": ("nmc", ("dmegc-inr18650", "lg-m50", "samsung-inr2170040t", "panasonic-ncr18650bd")),
+    "LCO, run as `nmc`": ("nmc", ("geb-8773160k", "turnigy-graphene-5ah")),
+}
+_OFTEN_FULL = Home(sun_c_rate=0.2, step_s=300)
+_NEVER_FULL = replace(_OFTEN_FULL, lowest_soc_pct=25, highest_soc_pct=85)
+USES = {
+    "Often full": _OFTEN_FULL,
+    "The same, 15 % worn": replace(_OFTEN_FULL, true_share=0.85),
+    "Between 25 and 85 %": _NEVER_FULL,
+    "That, 15 % worn": replace(_NEVER_FULL, true_share=0.85),
 }
 _DAY_S, _YEAR_S = 86_400, 365 * 86_400
 _HEADINGS = ["RMSE", "Counter's", "Interval holds", "Its width"]
@@ -130,12 +143,27 @@ def homes() -> str:
     return text_table(["Home", "Days", *_HEADINGS, "Capacity's error"], rows)
 
 
-def _measured_curve(datasets: Path, name: str) -> tuple[tuple[float, float], ...]:
-    curve = next(each for each in read_curves(datasets / "curves") if each.name == name)
-    soc = np.r_[0, 0.01, 0.025, 0.04, 0.055, 0.07, np.linspace(0.1, 0.9, 33), 0.97, 0.99, 1]
-    ocv_v = np.maximum.accumulate(np.interp(soc, SOC, curve.middle_v(curve.half_gap_v)))
-    ocv_v[-1] = CHEMISTRIES["lfp"].ocv_v[-1]  # tables differ in how long the full cell had rested
-    return tuple(zip(soc.tolist(), ocv_v.tolist(), strict=True))
+def _in_25_days(home: Home) -> tuple[float, float, float]:
+    """RMSE from the tenth day, how often the interval held from the start, and its width."""
+    ours, _, truth = _lived(home, 25)
+    (soc, low, high), true_pct, late = ours.T[:3], truth[:, 1], truth[:, 0] > 10 * _DAY_S
+    holds = (low - 0.25 <= true_pct) & (true_pct <= high + 0.25)
+    return np.sqrt(np.mean((soc - true_pct)[late] ** 2)), 100 * holds.mean(), np.mean((high - low)[late])
+
+
+def other_makes(datasets: Path) -> str:
+    rows = []
+    with ProcessPoolExecutor(2) as pool:
+        for label, (chemistry, names) in MAKES.items():
+            homes = [
+                replace(use, chemistry=chemistry, curve=measured_curve(datasets, name), seed=200 + index)
+                for use in USES.values()
+                for index, name in enumerate(names)
+            ]
+            means = np.reshape(list(pool.map(_in_25_days, homes)), (len(USES), len(names), 3)).mean(axis=1)
+            figures = [f"{rmse:.1f} / {held:.0f} / {width:.1f}" for rmse, held, width in means]
+            rows.append([f"{label} ({len(names)})", *figures])
+    return text_table(["Curves", *USES], rows)
 
 
 def _years(label: str, home: Home) -> list[list[str]]:
@@ -152,7 +180,7 @@ def _years(label: str, home: Home) -> list[list[str]]:
 
 def three_years(datasets: Path) -> str:
     home = Home(seed=105, loss_a_year=0.05, step_s=300)
-    measured = replace(home, curve=_measured_curve(datasets, "lithiumwerks-apr18650m1b"))
+    measured = replace(home, curve=measured_curve(datasets, "lithiumwerks-apr18650m1b"))
     with ProcessPoolExecutor(2) as pool:
         rows = list(chain(*pool.map(_years, ("The simulator's", "Measured"), (home, measured))))
     return text_table(["Curve", *_HEADINGS, "Health at its end (true)", "Health's worst error"], rows)

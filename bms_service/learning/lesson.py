@@ -24,7 +24,7 @@ _ERROR_REACH_SOC = 0.04
 _PROVEN_CAPACITY_SD = 0.04
 # In SOC: cells leave the factory a little large, retire at 80 %, and are only balanced when full.
 _UNSEEN_SURPLUS, _UNSEEN_WEAR = 0.06, 0.35
-_LARGE_CELLS_AGREE_SOC = 0.04
+_LARGE_CELLS_AGREE_SOC = 0.025  # on where the middle step is
 
 
 @dataclass(frozen=True)

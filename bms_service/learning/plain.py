@@ -4,6 +4,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats, extend
 from bms_service.cells.model import CellModel
+from bms_service.learning.kin import towards_kin_v
 
 DEPARTURE_SOC = np.array([0, 2.5, 5, 7.5, *range(10, 91, 5), 96, 100]) / 100
 _LAST_FREE_SOC = 0.9
@@ -25,6 +26,7 @@ class Plain:
         self.by_temperature_v = (warmer - colder) / (2 * _WARMER_C)
         self.top_knee_v, self.bottom_knee_v = float(record["top_knee_v"]), float(record["bottom_knee_v"])
         self.has_top_knee = bool(np.isfinite(self.top_knee_v))
+        self.towards_kin_v = towards_kin_v(model)
         self.stretches = model.file.chemistry == "lfp"
         self.has_acid = model.file.chemistry == "lead-acid"
         self.volt = model.nominal_voltage_v / 3.3  # voltages that suit LFP are scaled by this

@@ -7,8 +7,10 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
+from bms_service.learning.kin import KIN
 from bms_service.learning.smoother import Guess, Smoother, Solution
 from bms_service.learning.unknowns import AT, NOW, RAMP_SOC
+from bms_service.learning.voltage import VoltageModel
 
 _FILTER_JUMP_SOC = 0.04
 _ROUNDS, _FAR_ROUNDS, _NEAR_LENIENCY, _FAR_LENIENCY = 8, 14, 2.0, 8.0
@@ -64,13 +66,28 @@ def _on_a_longer_ramp(guess: Guess) -> Guess:
     return Guess(values, guess.soc * np.exp(_SMALL_CELLS_STRETCH) + _OTHER_RAMP_SOC, guess.was_used)
 
 
-def _challengers(best: Guess) -> list[Guess]:
-    """The same story higher and lower on the curve, and with the curve's steps elsewhere."""
+def _as_kin(voltage: VoltageModel, guess: Guess, kin: Floats) -> Guess:
+    """The same voltages on another layered oxide's curve, and so with another capacity."""
+    values, knots = guess.values.copy(), voltage.plain.soc
+    values[AT["departure"]], values[AT["kin"]] = 0.0, kin
+    soc = voltage.read_back(values, np.interp(guess.soc, knots, voltage.tables_v(guess.values)[0]), 0.0)
+    growth = np.log((soc.std() + 1e-3) / (guess.soc.std() + 1e-3))
+    values[AT["wear"]] += growth
+    return Guess(values, soc.mean() + (guess.soc - guess.soc.mean()) * np.exp(growth), guess.was_used)
+
+
+def _challengers(voltage: VoltageModel, best: Guess) -> list[Guess]:
+    """The same story higher and lower on the curve, and on another make's."""
     guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
     guesses += [replace(_more_worn(best, sign * _OTHER_WEAR), soc=best.soc) for sign in (1, -1)]
-    values = best.values.copy()
-    values[NOW["stretch"]] += _SMALL_CELLS_STRETCH
-    guesses.append(replace(best, values=values))
+    if voltage.plain.stretches:
+        values = best.values.copy()
+        values[NOW["stretch"]] += _SMALL_CELLS_STRETCH
+        guesses.append(replace(best, values=values))
+    if voltage.plain.towards_kin_v.any():
+        kinds = np.eye(KIN + 1, KIN)  # the last is the file's own
+        nearest = abs(kinds - best.values[AT["kin"]]).sum(axis=1).argmin()
+        guesses += [_as_kin(voltage, best, kin) for kin in np.delete(kinds, nearest, axis=0)]
     return [guess for guess in guesses if guess.soc.min() > -0.1 and guess.soc.max() < 1.1]
 
 
@@ -107,7 +124,7 @@ def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) 
     if (shortfall := smoother.shortfall_at_full(counted)) > _FILTER_JUMP_SOC:
         solutions.append(smoother.solve(_more_worn(counted, shortfall), _FAR_ROUNDS, _NEAR_LENIENCY))
     leader = min(solutions, key=lambda solution: solution.cost)
-    challengers = _challengers(leader.guess)
+    challengers = _challengers(smoother.voltage, leader.guess)
     chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]
     solutions += [smoother.solve(guess, _FAR_ROUNDS, _FAR_LENIENCY / 2) for guess in chosen]
     if (turn or 0) % _RAMP_TURNS == 0 and _may_be_higher_on_ramp(smoother, leader):

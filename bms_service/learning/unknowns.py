@@ -11,6 +11,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
+from bms_service.learning.kin import KIN
 from bms_service.learning.plain import DEPARTURE_SOC, Plain, hats
 
 EPOCHS = 5
@@ -40,6 +41,7 @@ _SIZES = {
     "top_lag": 1,  # the top knee comes early by this many hours of the charging current
     "haste": 1,  # how much further the hysteresis is, when the plain model's is halfway between its branches
     "knee": 1,  # the top knee's width over the plain one's, less 1
+    "kin": KIN,  # how much of the way the curve lies towards those of other layered oxides
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
@@ -48,11 +50,13 @@ NOW = {name: AT[name].stop - 1 for name in AT}
 
 ANYWHERE_SD = 1.0  # of an SOC that nobody told
 _WEAR_SD = 0.043
+_LEAN = 0.5  # cells wear more than they gain, and a curve lies towards its kin's more than away
 _MAKE_STRETCH_SD = 0.065  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
 _OFFSET_WALK_C, _OFFSET_WALK_SHARE = 0.00003, 0.02  # in a day; a sensor that is far off also drifts more
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
+_KIN_SDS = (0.12, 0.2)
 _TOP_LAG_H, _KNEE_SD = 0.015, 0.5
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
@@ -98,6 +102,12 @@ class _Part:
     """If not 0, it has the long tails of Student's t in so many dimensions: labels can be far off."""
     measure: Floats
     """Of the squared distance that this term has gone."""
+    lean: Floats
+    """Its deviation is wider by this vector's length on the side that it points to, and narrower opposite."""
+
+    def sway(self, apart: Floats) -> float:
+        """The ratio to its variance on this side of the mean."""
+        return float(1 + np.sign(self.lean @ apart) * np.linalg.norm(self.lean)) ** 2
 
 
 class Prior:
@@ -149,12 +159,13 @@ class Prior:
         repeats: bool = True,
         tail: float = 0.0,
         seen_in: Floats | None = None,
+        lean: float = 0.0,
     ) -> None:
         """A long tail needs to know how far this term has gone. Each row of `seen_in` is a sum that tells."""
         matrix = np.broadcast_to(covariance, (_SIZES[name],) * 2)
         sums = np.eye(len(matrix)) if seen_in is None else np.atleast_2d(seen_in)
         measure = sums.T @ np.linalg.solve(sums @ matrix @ sums.T, sums) if tail else np.zeros_like(matrix)
-        self._parts.append(_Part(AT[name], matrix, repeats, tail, measure))
+        self._parts.append(_Part(AT[name], matrix, repeats, tail, measure, lean * sums[0]))
 
     def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
         file, cycles = plain.model.file, epochs.cycles_ago
@@ -162,11 +173,11 @@ class Prior:
         self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=tail)
         self._add("stretch", (_MAKE_STRETCH_SD if file.generic else 0.01) ** 2, tail=1)
         each = np.eye(EPOCHS)
-        self._add("wear", (_WEAR_SD if file.noise.capacity_sd_pct else 1e-4) ** 2, tail=tail, seen_in=each[0])
+        wear_sd = _WEAR_SD if file.noise.capacity_sd_pct else 1e-4
+        self._add("wear", wear_sd**2, tail=tail, seen_in=each[0], lean=_LEAN * tail)
         since_first = 0.001**2 * epochs.days_ago + 0.002**2 * cycles
-        self._add(
-            "wear", walk(since_first[0] - since_first), repeats=False, tail=tail, seen_in=each[1:] - each[0]
-        )
+        drift, steps = walk(since_first[0] - since_first), each[1:] - each[0]
+        self._add("wear", drift, repeats=False, tail=tail * len(steps), seen_in=steps)
 
     def _believe_in_sensor(self, plain: Plain, epochs: Epochs, last_offset_c: float) -> None:
         each, days = np.eye(_SIZES["offset"]), np.diff(epochs.sensor_hours) / 24
@@ -201,6 +212,8 @@ class Prior:
             self._add("departure", level_var, tail=1, seen_in=np.eye(len(nodes))[len(nodes) // 2])
         else:
             self._add("departure", level_var + covariance, tail=_CURVE_FREEDOM)
+        for each, sd in zip(np.eye(KIN), _KIN_SDS, strict=True):
+            self._add("kin", sd**2 * np.outer(each, each), tail=1, seen_in=each, lean=_LEAN)
         gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
         sd_v = (0.8 if plain.model.file.generic else 0.4) * gap_v + 0.001 * volt
         slow_v = _SLOW_HYSTERESIS_SHARE * gap_v * (not plain.model.file.hysteresis.relaxation_s)
@@ -231,8 +244,9 @@ class Prior:
         held, plain = np.zeros((2, COUNT, COUNT))
         for part in self._parts:
             times, widening = self.repeats if part.repeats else 1.0, 1.0
+            sway = part.sway(apart[part.place])
             if part.tail:
-                squared = float(apart[part.place] @ part.measure @ apart[part.place])
+                squared = float(apart[part.place] @ part.measure @ apart[part.place]) / sway
                 widening = max((_TAIL_DEGREES + squared) / (_TAIL_DEGREES + part.tail - 1), 1.0)
                 cost += (
                     times
@@ -243,7 +257,7 @@ class Prior:
                     )
                     * (widening > 1)
                 )
-            held[part.place, part.place] += part.covariance * widening / times
+            held[part.place, part.place] += part.covariance * sway * widening / times
             plain[part.place, part.place] += part.covariance * widening
         scales = np.outer(*[1 / np.sqrt(held.diagonal())] * 2)
         precision = scales * np.linalg.inv(scales * held) + self._hold.T @ self._hold

@@ -77,7 +77,9 @@ class VoltageModel:
     def tables_v(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The curve and the two hystereses, on the plain knots."""
         return (
-            self.plain.ocv_v + self._departures @ values[AT["departure"]],
+            self.plain.ocv_v
+            + self._departures @ values[AT["departure"]]
+            + self.plain.towards_kin_v @ values[AT["kin"]],
             self.plain.hysteresis_v + self._shapes @ values[AT["hysteresis"]],
             self._shapes @ values[AT["slow_hysteresis"]],
         )
@@ -180,9 +182,8 @@ class VoltageModel:
         shaped_v = on_charge @ values[AT["on_charge"]] + on_discharge @ values[AT["on_discharge"]]
 
         derivatives = np.zeros((len(soc), COUNT))
-        derivatives[:, AT["departure"]] = (
-            self._departures[piece] * (1 - share) + self._departures[piece + 1] * share
-        )
+        for name, by_knot in (("departure", self._departures), ("kin", plain.towards_kin_v)):
+            derivatives[:, AT[name]] = by_knot[piece] * (1 - share) + by_knot[piece + 1] * share
         derivatives[:, AT["on_charge"]], derivatives[:, AT["on_discharge"]] = on_charge, on_discharge
         for name, side in (("hysteresis", hysteresis), ("slow_hysteresis", rows["slow_hysteresis"])):
             derivatives[:, AT[name]] = shapes * side[:, None]

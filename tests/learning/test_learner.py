@@ -128,10 +128,12 @@ def test_a_restored_or_copied_pack_goes_on_as_the_first_does(halfway, estimates,
     restored, later = pack_for(HOME), slice(3 * DAY, 4 * DAY)
     assert restored.restore(as_stored(halfway), HOME.step_s) == []
     # A restart is a short gap, so the studies after it part ways a little, well inside their intervals.
+    theirs = estimates[later]
+    width_pct = column(theirs, "soc_high_pct") - column(theirs, "soc_low_pct")
     for pack, slack in ((restored, 1), (copy.deepcopy(halfway), 0)):
         ours = play(pack, lived[later])
-        for name, points in (("soc_pct", 0.5), ("soh_pct", 3), ("resistance_soh_pct", 1)):
-            assert column(ours, name) == pytest.approx(column(estimates[later], name), abs=slack * points)
+        for name, points in (("soc_pct", 0.05 + width_pct / 4), ("soh_pct", 3), ("resistance_soh_pct", 1)):
+            assert (abs(column(ours, name) - column(theirs, name)) <= slack * points).all()
 
 
 def test_a_learner_that_had_fewer_unknowns_is_taken_up(halfway, lived):

@@ -1,0 +1,61 @@
+"""Batteries that are far from the generic cell that they are run on."""
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.measured_curves import measured_curve
+from bms_service import Pack
+from bms_service.cells.files import load_cell
+from bms_service.cells.model import CellModel
+from bms_service.learning.kin import towards_kin_v
+from bms_service.learning.unknowns import AT
+from simulators.homes import Home
+from tests.support.homes import column, errors_pct, moments, pack_for, play
+
+DAY = 288
+
+
+def _holds(estimates, lived):
+    truth = np.array([moment.reading.truth.soc_pct for moment in lived])
+    return (column(estimates, "soc_low_pct") - 0.25 < truth) & (
+        truth < column(estimates, "soc_high_pct") + 0.25
+    )
+
+
+@pytest.mark.parametrize(("make", "kin"), [("geb-8773160k", 0), ("dmegc-inr18650", 1)])
+def test_another_layered_oxide_that_is_run_as_nmc_is_recognised(datasets, make, kin):
+    home = Home(
+        chemistry="nmc", curve=measured_curve(datasets, make), seed=21, series=1, sun_c_rate=0.14, step_s=300
+    )
+    lived, pack = moments(home, 6), pack_for(home)
+    estimates = play(pack, lived)
+    assert pack.learner.knowledge.values[AT["kin"]] == pytest.approx(np.eye(2)[kin], abs=0.45)
+    assert np.sqrt(np.mean(errors_pct(estimates, lived)[3 * DAY :] ** 2)) < 3.5
+    assert _holds(estimates, lived)[3 * DAY :].mean() > 0.9
+
+
+@pytest.mark.parametrize("cell", ["lfp", "lead-acid", "sodium-ion", "panasonic-18650pf"])
+def test_only_a_generic_layered_oxide_has_kin(cell):
+    assert not towards_kin_v(CellModel(load_cell(cell))).any()
+
+
+def test_a_pack_that_is_worn_and_unbalanced_and_never_full_stays_in_its_interval(datasets):
+    home = Home(
+        curve=measured_curve(datasets, "eve-lf280"), seed=9, true_share=0.8, highest_soc_pct=85, step_s=300
+    )
+    lived = moments(home, 7)
+    estimates = play(pack_for(home), lived)
+    assert not any(moment.is_full for moment in lived)
+    assert lived[-1].usable_ah < 0.77 * home.capacity_ah
+    assert _holds(estimates, lived)[2 * DAY :].mean() > 0.9
+
+
+def test_the_capacity_of_a_real_car_is_steady_through_a_month(datasets):
+    log = np.genfromtxt(datasets / "field/nmc-car-91s-150ah.csv", delimiter=",", names=True)
+    pack = Pack("nmc", series=91, capacity_ah=150, forecast_interval_s=0)
+    names = ["test_time_second", "current_ampere", "surface_temperature_celsius", "voltage_volt"]
+    capacities_ah = [
+        pack.step(time_s, current_a, None, [air_c], voltage_v).capacity_ah
+        for time_s, current_a, air_c, voltage_v in log[names].tolist()
+    ]
+    assert np.ptp(capacities_ah[len(log) // 2 :]) < 0.025 * 150

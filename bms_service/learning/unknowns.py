@@ -49,7 +49,7 @@ COUNT = int(_ENDS[-1])
 NOW = {name: AT[name].stop - 1 for name in AT}
 
 ANYWHERE_SD = 1.0  # of an SOC that nobody told
-_WEAR_SD = 0.043
+_WEAR_SD = 0.036
 _LEAN = 0.5  # cells wear more than they gain, and a curve lies towards its kin's more than away
 _MAKE_STRETCH_SD = 0.065  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
 _OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002

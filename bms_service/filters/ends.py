@@ -8,7 +8,7 @@ import math
 from bms_service.filters.circuit import between, clip, find_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.priors import forget_errors
-from bms_service.filters.state import SOC, STATES
+from bms_service.filters.state import CHARGE_GAIN, SOC, STATES
 
 KNEE_MARGIN_V = 0.015
 KNEE_MARGIN_OF_LOAD = 0.2
@@ -18,6 +18,7 @@ _PATIENCE_S, _FEWEST_SAMPLES = 45.0, 3
 _LIGHT_LOAD_C = 0.3
 _MOST_LOAD_RATIO = 3.0
 _END_SD = 0.003
+_MOST_DRAWN_SOC = 0.1  # so that a current of the wrong sign or scale cannot silence the voltage
 
 
 @inlined
@@ -82,6 +83,27 @@ def meet_ends(cell: Record, mixture: Records, model: Record, work: Record, volta
     for index in range(cell.count):
         if way * (soc - mixture[index].mean[SOC]) > _END_SD:
             _move_to(mixture[index], work, soc)
+
+
+@kernel
+def drawn_lately(model: Record, work: Record) -> float:
+    """The SOC that has gone since some recent moment, beyond what a sensor's offset could explain.
+
+    A branch's current, times its time constant, is how far the count lies from its own recent mean.
+    """
+    drawn = 0.0
+    for k in range(model.branches):
+        per_s = -work.drive.branch_a[k] / model.capacity_as - work.tuning.offset_sd_c / 3600
+        drawn = max(drawn, per_s * model.time_constant_s[k])
+    return min(drawn, _MOST_DRAWN_SOC)
+
+
+@inlined
+def hold_under_full(mixture: Records, count: int, drawn_soc: float) -> None:
+    """No cell was over full before that went, however high its voltage reads now."""
+    for index in range(count):
+        mean = mixture[index].mean
+        mean[SOC] = min(mean[SOC], 1 + _END_SD - mean[CHARGE_GAIN] * drawn_soc)
 
 
 @kernel

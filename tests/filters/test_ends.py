@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from bms_service import Pack
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
 from bms_service.filters.gaussian_sum import GaussianSumFilter
 from bms_service.filters.state import Tuning
+from simulators.pack import SimulatedPack
 
 MODELS = CellModel(load_cell("lfp"), 100).at(25)
 
@@ -55,3 +57,15 @@ def test_a_full_cell_that_sank_while_parked_was_not_used(rested_v):
     belief.lose_track(models, 8 * 3600, 0.08, 0.5, rested=0.9)
     belief.step(models, 0.0, 0.0, np.array([rested_v]))
     assert belief.cells["soc"][0] > 0.965
+
+
+def test_a_voltage_that_reads_high_under_load_cannot_keep_a_battery_full():
+    battery = SimulatedPack("nmc", series=4, capacity_ah=20, soc_pct=99, seed=3)
+    pack = Pack("nmc", series=4, capacity_ah=20, forecast_interval_s=0)
+    for current_a in [0.0] * 150 + [-20.0] * 180:
+        reading = battery.step(current_a, 2.0)
+        shifted_v = [voltage_v - 0.01 * current_a for voltage_v in reading.cell_voltages_v]
+        estimate = pack.step(reading.time_s, reading.current_a, shifted_v)
+    assert estimate.soc_pct == pytest.approx(reading.truth.soc_pct, abs=3)
+    assert estimate.soc_low_pct < reading.truth.soc_pct < estimate.soc_high_pct
+    assert estimate.capacity_ah == pytest.approx(20, rel=0.03)

@@ -226,3 +226,20 @@ def test_a_recording_of_version_1(read):
     np.testing.assert_array_equal(log.cell_voltages_v, [[3.31, 3.29], [3.31, np.nan], [3.31, 3.29]])
     np.testing.assert_array_equal(log.temperature_c, [21, 20, np.nan])
     assert log.interrupted.tolist() == [False, False, True]
+
+
+def test_a_recording_of_version_2(read):
+    log = read(
+        "# bms-service recording, version 2\nunix_time_second,current_ampere,voltage_volt,interrupted,"
+        "charge_allowed_ampere,discharge_allowed_ampere,board_alarms\n"
+        '1800000000.0,-1.5,3.3,0,0,,"cell high, 4|too cold"\n1800000001.0,-1.5,3.3,0,50,100,""\n'
+    )
+    assert log.current_a.tolist() == [-1.5, -1.5]
+    np.testing.assert_array_equal([log.charge_allowed_a, log.discharge_allowed_a], [[0, 50], [np.nan, 100]])
+    assert log.board_alarms.tolist() == ["cell high, 4|too cold", ""]
+
+
+@pytest.mark.parametrize(("other_c", "median_c"), [(15, 15), (-30, -35)])
+def test_an_absent_probe_is_left_out_and_true_frost_is_not(read, other_c, median_c):
+    log = read(text_of("time,current,voltage,temp 1,temp 2", lambda r: f"{r.t},{r.i},{r.v},-40,{other_c}"))
+    assert set(log.temperature_c) == {median_c}

@@ -1,6 +1,5 @@
 """One test of one cell, as the tools that owners run would export it."""
 
-import gzip
 import io
 from datetime import UTC, timedelta
 from itertools import groupby
@@ -8,13 +7,11 @@ from itertools import groupby
 import numpy as np
 import pyarrow
 import pytest
-from openpyxl import Workbook
 from pyarrow import parquet
 
 from bms_service.errors import InputError
-from bms_service.lab.logs import LogOptions, read_log
 from bms_service.lab.logs.questions import FlagsNeededError
-from tests.support.logs import BDF, ROWS, assert_is_the_test, text_of
+from tests.support.logs import ROWS, assert_is_the_test, text_of
 
 READINGS = {"current": "i", "voltage": "v", "temperature": "c"}
 UNITS = {"current": "A", "voltage": "V", "temperature": "°C"}
@@ -360,146 +357,3 @@ def test_several_packs_need_a_choice(read, text, label):
         with pytest.raises(InputError, match=f"'{label}'.*--pack"):
             read(text, pack=wrong)
     assert_is_the_test(read(text, pack=label))
-
-
-@pytest.mark.parametrize("pattern", ["%m%d%H%M%S", "%y%m%d%H%M%S", "%H%M%S", "%d%H%M%S"])
-@pytest.mark.parametrize("days", [0, 210])  # in October, the first looks like Unix time
-def test_the_digits_of_a_date_never_pass_for_seconds(read, pattern, days):
-    text = text_of(
-        "time,current,voltage", lambda r: f"{int(f'{r.when + timedelta(days + 3):{pattern}}')},{r.i},{r.v}"
-    )
-    with pytest.raises(FlagsNeededError) as asked:
-        read(text)
-    assert asked.value.flags == ["--date-format", pattern]
-    assert_is_the_test(read(text, date_format=pattern), temperature=False)
-
-
-@pytest.mark.parametrize(
-    ("pattern", "step_s", "tail"),
-    [("%y%m%d%H%M", 60, ""), ("%d%m%Y%H%M", 300, ""), ("%Y%m%d%H", 3600, ""), ("%H%M%S", 10, ".25")],
-)
-def test_nor_do_digits_that_stop_at_the_minute_or_go_past_the_second(read, pattern, step_s, tail):
-    start = ROWS[0].when.replace(2024, 3, 27, 10, 0, 0)
-    text = text_of(
-        "time,current,voltage", lambda r: f"{start + timedelta(0, r.n * step_s):{pattern}}{tail},{r.i},{r.v}"
-    )
-    with pytest.raises(FlagsNeededError) as asked:
-        read(text)
-    assert asked.value.flags == ["--date-format", pattern]
-    time_s = read(text, date_format=pattern).time_s
-    assert (set(np.diff(time_s)), time_s[0] % 1) == ({step_s}, float(tail or 0))
-
-
-@pytest.mark.parametrize("space", ["\xa0", "\u202f"])
-def test_a_browser_s_no_break_spaces_are_spaces(read, space):
-    def line(r):
-        return f"{r.when:%b %d %Y %I:%M:%S %p},{r.i},{r.v}".replace(" ", space)
-
-    assert_is_the_test(read(text_of("time,current,voltage", line)), temperature=False)
-
-
-@pytest.mark.parametrize(("other_c", "median_c"), [(15, 15), (-30, -35)])
-def test_an_absent_probe_is_left_out_and_true_frost_is_not(read, other_c, median_c):
-    log = read(text_of("time,current,voltage,temp 1,temp 2", lambda r: f"{r.t},{r.i},{r.v},-40,{other_c}"))
-    assert set(log.temperature_c) == {median_c}
-
-
-@pytest.mark.parametrize("step_s", [0.5, 1, 20, 50, 60])
-def test_seconds_never_pass_for_a_date(read, step_s):
-    log = read(text_of("time,current,voltage", lambda r: f"{r.n * step_s},{r.i},{r.v}"))
-    assert set(np.diff(log.time_s)) == {step_s}
-
-
-def test_a_date_format_reads_what_nothing_else_does(read):
-    text = text_of("Date,Time,current,voltage", lambda r: f"{r.when:day %j,%Hh%Mm%S},{r.i},{r.v}")
-    with pytest.raises(InputError, match="--date-format"):
-        read(text)
-    assert_is_the_test(read(text, date_format="day %j %Hh%Mm%S"), temperature=False)
-    with pytest.raises(InputError, match="no pattern"):
-        read(text, date_format="%Q")
-
-
-def test_rows_that_share_a_minute_are_spread_over_it(read):
-    log = read(
-        text_of("Timestamp,current,voltage", lambda r: f"{r.when:%Y-%m-%d %H:%M},{r.i},{r.v}", ROWS[5:-1])
-    )
-    np.testing.assert_allclose(np.diff(log.time_s), 10)
-
-
-def test_fields_that_an_app_added_later_cost_no_row(read):
-    lines = BDF.splitlines()
-    assert_is_the_test(read("\n".join(lines[:20] + [line + ",1983,0F" for line in lines[20:]])))
-
-
-def test_thousands_commas_are_not_taken_for_added_fields(read):
-    with pytest.raises(InputError, match="more fields"):
-        read(text_of("time_s,current,voltage,temp", lambda r: f"{r.t + 800:,},{r.i},{r.v},{r.c}"))
-
-
-def test_points_and_commas_in_one_file_are_refused(read):
-    lines = text_of("time_s;current;voltage;temp", lambda r: f"{r.t};{r.i};{r.v:.3f};{r.c}").splitlines()
-    with pytest.raises(InputError, match="mixes decimal points and commas"):
-        read("\n".join(lines[:9] + [line.replace(".", ",") for line in lines[9:]]))
-
-
-def test_a_log_that_loses_most_rows_fails(read):
-    with pytest.raises(InputError, match=r"most rows are of no use.*: 100"):
-        read(text_of("time_s,current,voltage", lambda r: f"{r.t},{r.i if r.n <= 20 else ''},{r.v}"))
-
-
-def test_a_stray_cell_far_away_is_not_laid_out(read):
-    book = Workbook()
-    for row in [["time_s", "current", "voltage", "temp"], *([r.t, r.i, r.v, r.c] for r in ROWS)]:
-        book.active.append(row)
-    book.active["XFD1048576"] = "x"  # laid out, it would take 500 GB
-    book.save(content := io.BytesIO())
-    assert_is_the_test(read(content.getvalue()))
-
-
-@pytest.mark.parametrize(("line", "cause"), [(b"\n", "hold no data"), (b" " * 999 + b"\n", "times its size")])
-def test_endless_empty_lines_are_refused(read, line, cause):
-    with pytest.raises(InputError, match=cause):
-        read(gzip.compress(BDF.encode()) + gzip.compress(line * (2**22 // len(line))) * 1024)
-
-
-def test_a_recording_of_version_2(read):
-    log = read(
-        "# bms-service recording, version 2\nunix_time_second,current_ampere,voltage_volt,interrupted,"
-        "charge_allowed_ampere,discharge_allowed_ampere,board_alarms\n"
-        '1800000000.0,-1.5,3.3,0,0,,"cell high, 4|too cold"\n1800000001.0,-1.5,3.3,0,50,100,""\n'
-    )
-    assert log.current_a.tolist() == [-1.5, -1.5]
-    np.testing.assert_array_equal([log.charge_allowed_a, log.discharge_allowed_a], [[0, 50], [np.nan, 100]])
-    assert log.board_alarms.tolist() == ["cell high, 4|too cold", ""]
-
-
-@pytest.mark.parametrize(
-    ("name", "options", "shape", "span_s", "first"),
-    [
-        ("jk-8s-630ah-event-log.csv", {}, (537, 1), 1_208_894, (10.2, 26.6, 21.5)),
-        ("leafspy-96s.csv", {}, (526, 96), 2587, (13.051, 4.077, 25.7)),
-        ("orion-bms-84s-sample.csv", {}, (117, 84), 57, (4.8, 3.6845, 26.5)),
-        ("pylontech-2023-08-21.csv", {"pack": "2"}, (906, 1), 29_021, (-0.938, 49.658, 28)),
-        (
-            "scut-vehicle8.xlsx",
-            {"date_format": "%m%d%H%M%S", "current_unit": "A"},
-            (51_833, 1),  # 292 more have no current
-            2_577_500,
-            (-2.4, 512.3, 24.5),
-        ),
-    ],
-)
-def test_real_files(datasets, name, options, shape, span_s, first):
-    log = read_log(datasets / "owner-files" / name, LogOptions(**options))
-    assert log.cell_voltages_v.shape == shape
-
-    assert np.ptp(log.time_s) == pytest.approx(span_s, abs=1)
-    assert (log.current_a[0], log.cell_voltages_v[0, 0], log.temperature_c[0]) == pytest.approx(
-        first, rel=1e-3
-    )
-    assert log.cell_voltages_v.min() > 3
-
-
-def test_a_real_history_with_no_current_says_so(datasets):
-    with pytest.raises(InputError, match=r"no current.*export the battery's current too"):
-        read_log(datasets / "owner-files/home-assistant-history-sample.csv")

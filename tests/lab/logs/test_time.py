@@ -5,6 +5,7 @@ import pytest
 
 from bms_service.errors import InputError
 from bms_service.lab.logs import LogOptions, open_log, read_log
+from bms_service.lab.logs.questions import FlagsNeededError
 from tests.support.logs import BDF_HEADER, ROWS, assert_is_the_test, text_of
 
 
@@ -110,3 +111,61 @@ def test_dates_with_no_year_keep_their_pace_in_common_and_leap_years(
         paths[-1].write_text("Timestamp;current;voltage\n" + "".join(lines))
     log = read_log(paths, LogOptions(date_format=pattern))
     assert np.diff(log.time_s).tolist() == [12 * 3600] * 899
+
+
+@pytest.mark.parametrize("pattern", ["%m%d%H%M%S", "%y%m%d%H%M%S", "%H%M%S", "%d%H%M%S"])
+@pytest.mark.parametrize("days", [0, 210])  # in October, the first looks like Unix time
+def test_the_digits_of_a_date_never_pass_for_seconds(read, pattern, days):
+    text = text_of(
+        "time,current,voltage", lambda r: f"{int(f'{r.when + timedelta(days + 3):{pattern}}')},{r.i},{r.v}"
+    )
+    with pytest.raises(FlagsNeededError) as asked:
+        read(text)
+    assert asked.value.flags == ["--date-format", pattern]
+    assert_is_the_test(read(text, date_format=pattern), temperature=False)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "step_s", "tail"),
+    [("%y%m%d%H%M", 60, ""), ("%d%m%Y%H%M", 300, ""), ("%Y%m%d%H", 3600, ""), ("%H%M%S", 10, ".25")],
+)
+def test_nor_do_digits_that_stop_at_the_minute_or_go_past_the_second(read, pattern, step_s, tail):
+    start = ROWS[0].when.replace(2024, 3, 27, 10, 0, 0)
+    text = text_of(
+        "time,current,voltage", lambda r: f"{start + timedelta(0, r.n * step_s):{pattern}}{tail},{r.i},{r.v}"
+    )
+    with pytest.raises(FlagsNeededError) as asked:
+        read(text)
+    assert asked.value.flags == ["--date-format", pattern]
+    time_s = read(text, date_format=pattern).time_s
+    assert (set(np.diff(time_s)), time_s[0] % 1) == ({step_s}, float(tail or 0))
+
+
+@pytest.mark.parametrize("step_s", [0.5, 1, 20, 50, 60])
+def test_seconds_never_pass_for_a_date(read, step_s):
+    log = read(text_of("time,current,voltage", lambda r: f"{r.n * step_s},{r.i},{r.v}"))
+    assert set(np.diff(log.time_s)) == {step_s}
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f"])
+def test_a_browser_s_no_break_spaces_are_spaces(read, space):
+    def line(r):
+        return f"{r.when:%b %d %Y %I:%M:%S %p},{r.i},{r.v}".replace(" ", space)
+
+    assert_is_the_test(read(text_of("time,current,voltage", line)), temperature=False)
+
+
+def test_a_date_format_reads_what_nothing_else_does(read):
+    text = text_of("Date,Time,current,voltage", lambda r: f"{r.when:day %j,%Hh%Mm%S},{r.i},{r.v}")
+    with pytest.raises(InputError, match="--date-format"):
+        read(text)
+    assert_is_the_test(read(text, date_format="day %j %Hh%Mm%S"), temperature=False)
+    with pytest.raises(InputError, match="no pattern"):
+        read(text, date_format="%Q")
+
+
+def test_rows_that_share_a_minute_are_spread_over_it(read):
+    log = read(
+        text_of("Timestamp,current,voltage", lambda r: f"{r.when:%Y-%m-%d %H:%M},{r.i},{r.v}", ROWS[5:-1])
+    )
+    np.testing.assert_allclose(np.diff(log.time_s), 10)

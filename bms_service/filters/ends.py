@@ -50,7 +50,7 @@ def _move_to(component: Record, work: Record, soc: float) -> None:
 
 
 @inlined
-def _hold_at_full(cell: Record, mixture: Records, model: Record, work: Record, most_v: float) -> None:
+def _bound_by_voltage(cell: Record, mixture: Records, model: Record, work: Record, most_v: float) -> None:
     """A count that ran past full would predict a voltage so wild that the true one would go unheard."""
     if model.top_knee_v < math.inf and most_v < model.ocv_v[model.knots - 1]:
         for index in range(cell.count):
@@ -72,7 +72,7 @@ def meet_ends(cell: Record, mixture: Records, model: Record, work: Record, volta
     most_v = voltage_v + KNEE_MARGIN_V + _MOST_LOAD_RATIO * usual_v + model.voltage_sd_v[0]
     is_light = max(abs(drive.net_a), abs(drive.current_a)) < _LIGHT_LOAD_C * one_c_a
     is_full, is_low = least_v > model.top_knee_v, is_light and most_v < model.bottom_knee_v
-    _hold_at_full(cell, mixture, model, work, voltage_v + KNEE_MARGIN_V + (drive.current_a < 0) * load_v)
+    _bound_by_voltage(cell, mixture, model, work, voltage_v + KNEE_MARGIN_V + (drive.current_a < 0) * load_v)
     step_s = 3600 * work.motion.hours
     cell.at_end_s = cell.at_end_s + min(step_s, _PATIENCE_S / _FEWEST_SAMPLES) if is_full or is_low else 0.0
     if cell.at_end_s < _PATIENCE_S:
@@ -99,7 +99,7 @@ def drawn_lately(model: Record, work: Record) -> float:
 
 
 @inlined
-def hold_under_full(mixture: Records, count: int, drawn_soc: float) -> None:
+def bound_by_count(mixture: Records, count: int, drawn_soc: float) -> None:
     """No cell was over full before that went, however high its voltage reads now."""
     for index in range(count):
         mean = mixture[index].mean

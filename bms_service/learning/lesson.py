@@ -49,7 +49,6 @@ class Lesson:
     offset_sd_c: float
     idle_c: float
     asymmetry: float
-    used_share: float
     # The cells, at the last frame
     cell_soc: Floats
     cell_soc_sd: Floats
@@ -142,9 +141,7 @@ def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats
     return np.asarray(np.sqrt(variance + least_sd**2))
 
 
-def draw_lesson(
-    smoother: Smoother, solution: Solution, cells: own.Differences, rivalry: Rivalry, used_share: float
-) -> Lesson:
+def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, rivalry: Rivalry) -> Lesson:
     plain, values, soc = smoother.voltage.plain, solution.guess.values, float(solution.guess.soc[-1])
     one = {name: float(values[index]) for name, index in NOW.items()}
     ocv_v, fast_v, slow_v = smoother.voltage.tables_v(values)
@@ -177,7 +174,6 @@ def draw_lesson(
         offset_sd_c=math.sqrt(covariance[NOW["offset"], NOW["offset"]]),
         idle_c=one["idle"],
         asymmetry=one["asymmetry"],
-        used_share=used_share,
         cell_soc=soc + cells.values @ by_depth,
         cell_soc_sd=np.sqrt(
             _WIDENING**2 * solution.last_var + solution.gaps_var + rivalry.last_var + own_var

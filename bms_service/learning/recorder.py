@@ -7,7 +7,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.circuit import between, clip, find_piece, share_of_piece
-from bms_service.filters.compiled import Record, Records, inlined, kernel
+from bms_service.filters.compiled import Direct, Record, Records, inlined, kernel
 from bms_service.filters.ends import KNEE_MARGIN_OF_LOAD, KNEE_MARGIN_V
 from bms_service.learning.frames import FRAME, ODOMETER_FIELDS, SIGNAL_FIELDS, Frames, typical
 
@@ -140,6 +140,9 @@ def _record(
     )
 
 
+_RECORD = Direct(_record)
+
+
 class Recorder:
     def __init__(self, series: int) -> None:
         self._tracks = np.zeros(2, TRACK)
@@ -168,8 +171,19 @@ class Recorder:
         voltages_v: Floats,
     ) -> bool:
         """After the filter's step, whose `works` it reads; `models` is the plain one. True ends a frame."""
-        own = (self._tracks, self._opens, self._numbers, self._cell_sums)
-        return _record(*own, models, works, cells, step_s, reading_a, temperature_c, voltages_v)
+        return _RECORD.call(
+            self._tracks,
+            self._opens,
+            self._numbers,
+            self._cell_sums,
+            models,
+            works,
+            cells,
+            step_s,
+            reading_a,
+            temperature_c,
+            np.ascontiguousarray(voltages_v, float),
+        )
 
     def pass_unseen(self, unseen_s: float, stray_sd: float, used: float) -> None:
         now = self.now

@@ -102,8 +102,8 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     if not solution.has_been_full:
         rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
     cells = own.compare_cells(smoother, solution, frames, known.cell_values, _CELL_ROUNDS)
-    used_share, guess, noise = _used_share(smoother, solution), solution.guess, solution.shown_noise
-    lesson = draw_lesson(smoother, solution, cells, rivalry, used_share)
+    guess, noise = solution.guess, solution.shown_noise
+    lesson = draw_lesson(smoother, solution, cells, rivalry)
     _check(
         lesson,
         smoother,
@@ -126,7 +126,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         log_resistances=log_resistances,
         voltage_noise=noise.voltage,
         counting_noise=noise.counting,
-        used_share=used_share,
+        used_share=_used_share(smoother, solution),
         rival_var=rivalry.map_var,
     )
     condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])

@@ -10,6 +10,7 @@ from bms_service.filters.normal import Z_975
 from bms_service.filters.string import sum_up
 from bms_service.prediction.draws import LOAD_MEAN, LOAD_TIMING, normals
 from bms_service.prediction.load.charging import Supply
+from bms_service.prediction.quantiles import reached_s
 
 FULL_SOC = 0.99
 
@@ -38,10 +39,9 @@ class Filling(NamedTuple):
         last_c = scales * np.interp(times_s, supply.times_s, supply.rates_c)
         taper_s = usable * self._taper_s(socs, np.maximum(last_c, 1e-6))
         taper_s += _LAST_POINT_S * np.minimum(wanted / (1 - FULL_SOC), 1.0) * np.exp(normals()[LOAD_TIMING])
-        ordered_s = np.sort(times_s + taper_s * np.exp(_TAPER_DOUBT * normals()[LOAD_TIMING]))
-        shares = {"full_s": 0.5, "full_low_s": 0.025, "full_high_s": 0.975}
-        found = {name: float(ordered_s[math.ceil(share * len(socs)) - 1]) for name, share in shares.items()}
-        return {name: round(time_s, 1) if time_s < math.inf else None for name, time_s in found.items()}
+        ordered_s = np.sort(times_s + taper_s * np.exp(_TAPER_DOUBT * normals()[LOAD_TIMING])).tolist()
+        percents = {"full_s": 50, "full_low_s": 2.5, "full_high_s": 97.5}
+        return {name: reached_s(ordered_s, percent) for name, percent in percents.items()}
 
     def _taper_s(self, socs: Any, rates_c: Any) -> Any:
         """What a charger that holds the voltage of a full cell adds to the time at its whole current."""

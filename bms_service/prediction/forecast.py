@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from bms_service.cells.curves import Floats
+from bms_service.prediction import quantiles
 
 _QUANTILES_PCT = (5, 10, 25, 50, 75, 90, 95)
 _LEAST_PROBABILITY_FOR_MEAN = 0.9
@@ -46,13 +48,7 @@ class Forecast:
         """From each path's end, infinite if it has none, and the index of the cell that ended it."""
         has_ended = np.isfinite(ends_s)
         probability = float(has_ended.mean())
-        ordered_s = np.sort(ends_s).round(1).tolist()
-
-        def reached_s(percent: float) -> float | None:
-            """The first time by which the end is this likely."""
-            time_s: float = ordered_s[math.ceil(percent * len(ordered_s) / 100) - 1]
-            return time_s if time_s < math.inf else None
-
+        reached_s = partial(quantiles.reached_s, np.sort(ends_s).tolist())
         # The few paths that go on count at the horizon: leaving them out would make the mean too early.
         mean_s = round(float(np.minimum(ends_s, horizon_s).mean()), 1)
         has_mean = probability >= _LEAST_PROBABILITY_FOR_MEAN

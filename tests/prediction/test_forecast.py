@@ -172,8 +172,14 @@ def test_panels_that_cover_the_load_give_no_end():
 
 def test_paths_that_never_end_are_not_left_out_of_the_quantiles():
     forecast = Forecast.of_paths(0.0, np.array([*range(1, 61), *[np.inf] * 40]), np.zeros(100), 500.0, None)
-    assert (forecast.eod_s, forecast.eod_probability, forecast.eod_jitp15_s) == (None, 0.6, 15)
-    assert (forecast.eod_quantiles_s["50"], forecast.eod_quantiles_s["75"]) == (50, None)
+    assert (forecast.eod_s, forecast.eod_probability, forecast.eod_jitp15_s) == (None, 0.6, 15.5)
+    assert (forecast.eod_quantiles_s["50"], forecast.eod_quantiles_s["75"]) == (50.5, None)
+
+
+def test_evenly_spread_paths_give_quantiles_that_are_neither_early_nor_late():
+    forecast = Forecast.of_paths(0.0, 10 * (np.arange(200) + 0.5), np.zeros(200), 5000.0, None)
+    times_s = (forecast.eod_low_s, forecast.eod_jitp5_s, forecast.eod_median_s, forecast.eod_high_s)
+    assert times_s == (50, 100, 1000, 1950)
 
 
 def test_a_job_keeps_its_moment_and_asking_changes_nothing():

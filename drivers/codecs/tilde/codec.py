@@ -7,7 +7,7 @@ import struct
 from typing import NamedTuple
 
 from drivers.codecs.bus import REFUSED, WRONG_DEVICE, Asked, BusCodec, Heard, Plan, Problem, Reply
-from drivers.codecs.framing import FrameDecoder
+from drivers.codecs.framing import BAD_FRAME, FrameDecoder
 from drivers.codecs.readout import Readout
 from drivers.codecs.tilde import measurements, status
 from drivers.codecs.tilde.dialects import EG4, PACE, PYLONTECH, SEPLOS, Dialect, Parser
@@ -80,19 +80,26 @@ def _stack_records(dialect: Dialect, is_measurement: bool, count: int, body: byt
     return [body[place * length :][:length] for place in range(count)]
 
 
+def _parsed(parse: Parser, address: int, record: bytes) -> Readout | None:
+    try:
+        return parse(address, record)
+    except struct.error:
+        return None
+
+
 def _readouts(dialect: Dialect, parse: Parser, address: int, info: bytes) -> tuple[Readout, ...]:
-    """Byte 1 counts the packs of a stack, but may be anything from one pack. So try it as a count first."""
+    """Byte 1 counts the packs of a stack, but may be anything from one pack. So try it as a count first.
+
+    Two sound records prove a stack. One that does not fit then keeps its place, and holds nothing.
+    """
     count, body = info[1] if len(info) > 1 else 0, info[2:]
     if count > 1 and dialect.first_of_stack is not None:
         with contextlib.suppress(struct.error):
             records = _stack_records(dialect, parse is dialect.measurement, count, body)
-            readouts = [parse(address + place, record) for place, record in enumerate(records)]
-            if all(readouts):
-                return tuple(filter(None, readouts))
-    try:
-        readout = parse(address, body)
-    except struct.error:
-        return ()
+            readouts = {at: _parsed(parse, at, record) for at, record in enumerate(records, address)}
+            if sum(map(bool, readouts.values())) >= 2:
+                return tuple(readout or Readout(address=at) for at, readout in readouts.items())
+    readout = _parsed(parse, address, body)
     return (readout,) if readout else ()
 
 
@@ -184,7 +191,10 @@ class TildeCodec(FrameDecoder[Heard], BusCodec):
     def _measurements(self, address: int, info: bytes) -> tuple[Readout, ...]:
         readouts = _readouts(self._dialect, self._dialect.measurement, address, info)
         for readout in readouts:
-            self._known_addresses.add(readout.address)
+            if readout.current_a is None:
+                self.faults[BAD_FRAME] += 1
+            else:
+                self._known_addresses.add(readout.address)
         return readouts
 
     def _misfit(self, kind: tuple[int, int], info: bytes) -> Problem:

@@ -1,6 +1,7 @@
 """What the rack protocols' documents say, where no capture shows it, and what no bytes may bring about."""
 
 import struct
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -78,6 +79,19 @@ def test_a_pace_stack_that_another_master_asks_at_zero_keeps_its_own_addresses(p
     reply = device.reply(device.frame(1, 0x42, b"\xff"), device.stack([reading()] * packs))
     heard = readouts(codec, device.frame(0, 0x42, b"\xff") + reply)
     assert [readout.address for readout in heard] == addresses
+
+
+@pytest.mark.parametrize("driver", ["pace", "pylontech"])
+@pytest.mark.parametrize("bad", [0, 1, 2])
+def test_one_pack_whose_values_do_not_add_up_costs_the_rest_of_its_stack_nothing(driver, bad):
+    codec, device = codec_of(driver), make_device(driver, packs=3)
+    readings = [reading(current_a=place + 1) for place in range(3)]
+    readings[bad] = replace(readings[bad], voltage_v=0.0)
+    request = codec.sending(codec.plan(device.addresses[0], attempt=1).measure[0])
+    heard = readouts(codec, device.reply(request, device.stack(readings)))
+    assert [readout.address for readout in heard] == list(device.addresses)
+    assert [readout.current_a for readout in heard] == [None if n == bad else n + 1 for n in range(3)]
+    assert codec.faults == {"bad_frame": 1}
 
 
 def test_a_listener_that_missed_a_request_does_not_read_its_reply_by_the_one_before():

@@ -4,17 +4,20 @@ PYTHON_313 ?= python3.13
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test test-bluetooth test-install test-home-assistant test-oldest fuzz lint cells accuracy bench arm clean
+.PHONY: demo install kernels test test-bluetooth test-install test-home-assistant test-oldest fuzz lint cells accuracy bench arm clean
 
 demo: .venv/.run  ## A simulated pack, a broker and the daemon. Flags go in ARGS.
 	@exec $(BIN)/bms demo $(ARGS)
 
 install: .venv/.lab  ## The bms command, with fitting and plots, as .venv/bin/bms
 
-# Compiled first, so that the workers do not each compile the same kernels.
-test: .venv/.dev
+# Compiled first, so that the tests' workers do not each compile the same ones.
+kernels: .venv/.dev
 	$(BIN)/python -c "from bms_service import Pack; Pack('inr18650-20r').warm_up()"
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+# The workers fill the cores, so more threads in each would only spin.
+test: kernels
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 # A few samples do not pay for optimised kernels, so these are compiled in a hurry.
 test-bluetooth: .venv-bluetooth/.ready  ## The Bluetooth drivers against a BlueZ stand-in; needs Python 3.12 or later

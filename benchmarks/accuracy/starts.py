@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bms_service.cells.model import CellModel
+from bms_service.filters.base import Filter
+from bms_service.filters.compiled import Records
 from bms_service.filters.registry import filter_class
 from bms_service.lab.logs import Log
 from bms_service.lab.replay.accuracy import Accuracy
@@ -41,10 +43,13 @@ class Trial:
             log = replace(log, current_a=current_a, cell_voltages_v=(log.cell_voltages_v + noise_v).round(3))
         return cls(model, log, soc, soc_sd, UNSCORED_S[start])
 
+    def start(self, method: str, models: Records, **keywords) -> Filter:
+        return filter_class(method)(models, 1, self.soc, self.soc_sd, **keywords)
+
     def run(self, method: str, settings: tuple | None = None, **keywords) -> Accuracy:
         log = self.log
         models = [self.model.at(temperature_c) for temperature_c in log.temperature_c.tolist()]
-        belief = filter_class(method)(models[0], 1, self.soc, self.soc_sd, **keywords)
+        belief = self.start(method, models[0], **keywords)
         if settings:
             belief.settings = settings
         steps_s = np.diff(log.time_s, prepend=log.time_s[0]).tolist()

@@ -13,9 +13,11 @@ import numpy as np
 from benchmarks.accuracy.starts import Trial
 from bms_service.cells.model import CellModel
 from bms_service.cells.schema import CellFile
+from bms_service.filters.base import Filter
+from bms_service.filters.compiled import Records
 from bms_service.filters.rivals.kalman import KalmanSettings
 from bms_service.filters.rivals.particle import ParticleSettings
-from bms_service.filters.state import Tuning
+from bms_service.filters.state import CURVE_ERROR, Tuning
 from bms_service.lab.logs import Log
 from bms_service.lab.output import text_table
 
@@ -52,18 +54,25 @@ def _model() -> CellModel:
 def _tuning(model: CellModel) -> Tuning:
     """The local voltage error plays the branch's noise, and an SOC error with no memory the curve's."""
     return Tuning(
-        counting_sd_per_root_cycle=math.sqrt(_PROCESS_VAR * _CAPACITY_AS),
+        unseen_sd_per_root_day=math.sqrt(_PROCESS_VAR * 86_400),
         sensor_sd_ratio=_MEASUREMENT_SD / model.nominal_voltage_v,
-        local_error_share=1.0,
+        error_share=1.0,
         local_error_span=_TAU_S / _CAPACITY_AS,
         soc_error_span=1e-9,
-        curve_error_share=0.0,
         white_error_share=0.0,
         offset_sd_c=1e-6,
         good_sensor_share=0.0,
         history_sd_c=1e-6,
         doubt_by_start_sd=0.0,
     )
+
+
+class _Trial(Trial):
+    def start(self, method: str, models: Records, **keywords) -> Filter:
+        """The true curve has no lasting error."""
+        belief = super().start(method, models, **keywords)
+        belief.components["covariance"][..., CURVE_ERROR, CURVE_ERROR] = 1e-16
+        return belief
 
 
 def simulate(seed: int) -> Log:
@@ -87,7 +96,7 @@ def simulate(seed: int) -> Log:
 
 def table(run_count: int = 50) -> str:
     model = _model()
-    trials = [Trial(model, simulate(seed), 1.0, 0.025, 0) for seed in range(run_count)]
+    trials = [_Trial(model, simulate(seed), 1.0, 0.025, 0) for seed in range(run_count)]
     entries = {
         "gsf": ("GSF", None, {}),
         "particle": ("Particle filter, 100 particles", ParticleSettings(), {"particle_count": 100}),

@@ -98,13 +98,11 @@ def correct(
         cell.strain += (strain - cell.strain) / _STRAIN_SAMPLES
     cell.predicted_v = math.nan if cell.doubt == 1 else predicted_v + cell.bias_v
     cell.error_v, cell.polarisation_v = error_v, polarisation_v
-    # Real errors have heavier tails than the model's, so one reading may give only so much of a lead.
-    most_evidence = math.inf if in_doubt else tuning.evidence_per_look * max(work.terminal.freshness, 1.0)
     # A long shot could win later on a quirk of the model, so it is dropped, unless it rivals a told SOC.
     least_weight = tuning.least_weight * (1.0 if cell.doubt == 1 else 0.01)
     if in_doubt and model.is_learnt:  # the learner looks at the gap again, with hindsight
         least_weight = _LEAST_LEARNT_RIVAL
-    return normalise(mixture, count, work, most_evidence, least_weight)
+    return normalise(mixture, count, work, least_weight)
 
 
 @inlined

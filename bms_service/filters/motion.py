@@ -19,7 +19,7 @@ from bms_service.filters.vectors import assign_sum
 _DAY_S = 86_400.0
 _ANOTHER_MAKE_SOC_SD = 0.03
 _EASING_S = 600.0
-_WIDEST_DEAD_BAND_C = 0.002
+_DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.25, 0.002
 _ROUNDING_GUARD = 1e-16  # keeps a covariance positive when an entry is known exactly
 
 
@@ -30,6 +30,12 @@ def _relax(motion: Record, entry: int, spans: float, towards: float, sd: float) 
     motion.decay[entry] = decay
     motion.input[entry] = (1 - decay) * towards
     motion.noise[entry] = (1 - decay**2) * sd**2
+
+
+@inlined
+def dead_band_c(capacity_ah: float) -> float:
+    """Many boards read zero under some tenths of an ampere."""
+    return min(_DEAD_BAND_A / capacity_ah, _WIDEST_DEAD_BAND_C)
 
 
 @kernel
@@ -43,15 +49,10 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     for entry in range(STATES):
         motion.decay[entry], motion.input[entry], motion.noise[entry] = 1.0, 0.0, 0.0
 
-    motion.counting_var = (
-        tuning.counting_sd_per_root_cycle**2 * abs(motion.charge_soc)
-        + tuning.unseen_sd_per_root_day**2 * days
-    )
-    motion.counting_var += (
-        tuning.spot_share * (drive.current_step_a * max(step_s - 1, 0.0) / model.capacity_as) ** 2
-    )
-    # Many boards read zero under some tenths of an ampere, and a steady unseen load grows with time.
-    unseen_c = min(tuning.dead_band_sd_a * 3600 / model.capacity_as, _WIDEST_DEAD_BAND_C)
+    # A step in the current came at any time since the last sample, and an even spread has this variance.
+    timing_var = (drive.current_step_a * max(step_s - 1, 0.0) / model.capacity_as) ** 2 / 12
+    motion.counting_var = tuning.unseen_sd_per_root_day**2 * days + timing_var
+    unseen_c = dead_band_c(model.capacity_as / 3600)  # a steady load, so its charge grows with time
     unseen_var = 2 * unseen_c**2 * motion.hours * max(drive.zero_s - step_s / 2, 0.0) / 3600
     motion.noise[SOC] = model.counting_ratio * motion.counting_var + unseen_var
     motion.noise[OFFSET] = tuning.offset_walk_c_per_root_day**2 * days

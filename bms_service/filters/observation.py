@@ -96,7 +96,7 @@ def curve_position(component: Record, model: Record, work: Record) -> float:
 def observe(component: Record, model: Record, work: Record) -> View:
     """Also leaves the state's covariance with the position and with the linear part in `work`."""
     mean, covariance = component.mean, component.covariance
-    terminal, tuning = work.terminal, work.tuning
+    terminal = work.terminal
     position = curve_position(component, model, work)
     piece = find_piece(model, position)
     share = share_of_piece(model, piece, position)
@@ -110,8 +110,7 @@ def observe(component: Record, model: Record, work: Record) -> View:
     by_history = one_c_a * between(terminal.history_ohm, piece, inside)
     by_ohmic = work.drive.current_a * series_ohm
     by_polarisation = between(terminal.polarisation_v, piece, inside)
-    by_local = tuning.local_error_share * error_v
-    by_curve = tuning.curve_error_share * error_v
+    by_error = work.tuning.error_share * error_v
     lag_h, soc_sd = terminal.history_lag_s / 3600, soc_error_size(component, model, work)
 
     curve, voltage = work.along_curve, work.along_voltage
@@ -125,8 +124,8 @@ def observe(component: Record, model: Record, work: Record) -> View:
             (by_offset, covariance[OFFSET]),
             (by_hysteresis, covariance[HYSTERESIS]),
             (by_history, covariance[HISTORY]),
-            (by_local, covariance[LOCAL_ERROR]),
-            (by_curve, covariance[CURVE_ERROR]),
+            (by_error, covariance[LOCAL_ERROR]),
+            (by_error, covariance[CURVE_ERROR]),
             (by_ohmic, covariance[OHMIC]),
             (by_polarisation, covariance[POLARISATION]),
         ),
@@ -135,8 +134,7 @@ def observe(component: Record, model: Record, work: Record) -> View:
         by_offset * voltage[OFFSET]
         + by_hysteresis * voltage[HYSTERESIS]
         + by_history * voltage[HISTORY]
-        + by_local * voltage[LOCAL_ERROR]
-        + by_curve * voltage[CURVE_ERROR]
+        + by_error * (voltage[LOCAL_ERROR] + voltage[CURVE_ERROR])
         + by_ohmic * voltage[OHMIC]
         + by_polarisation * voltage[POLARISATION]
     )
@@ -145,7 +143,7 @@ def observe(component: Record, model: Record, work: Record) -> View:
     coupling_v = cross / position_var
     assign_sum(voltage, ((1.0, voltage), (-coupling_v, curve)))
 
-    offset_v = by_offset * mean[OFFSET] + by_local * mean[LOCAL_ERROR] + by_curve * mean[CURVE_ERROR]
+    offset_v = by_offset * mean[OFFSET] + by_error * (mean[LOCAL_ERROR] + mean[CURVE_ERROR])
     below_v = knot_voltage_v(component, model, work, piece)
     return View(
         position,

@@ -55,16 +55,14 @@ def _price(components: Records, i: int, j: int, work: Record) -> None:
 
 
 @inlined
-def normalise(
-    components: Records, count: int, work: Record, most_evidence: float, least_weight: float
-) -> int:
-    """Weigh each component by its `work.misfit`, within a bound, and drop those that no longer count."""
+def normalise(components: Records, count: int, work: Record, least_weight: float) -> int:
+    """Weigh each component by its `work.misfit`, and drop those that no longer count."""
     least_misfit, heaviest = math.inf, 0.0
     for i in range(count):
         least_misfit = min(least_misfit, work.misfit[i])
     for i in range(count):
         if work.misfit[i] > least_misfit:
-            components[i].weight *= exp_of_small(-min(0.5 * (work.misfit[i] - least_misfit), most_evidence))
+            components[i].weight *= exp_of_small(0.5 * (least_misfit - work.misfit[i]))
         heaviest = max(heaviest, components[i].weight)
     kept, total = 0, 0.0
     for i in range(count):

@@ -32,10 +32,7 @@ class Tuning(NamedTuple):
     good_offset_sd_c: float = 0.0005
     good_capacity_share: float = 0.25  # of the capacity's doubt, which includes the sensor's gain
     offset_sd_c: float = 0.014
-    dead_band_sd_a: float = 0.25
-    spot_share: float = 0.02  # of a step in the current, squared: it came at any time since the last sample
     # How fast things drift.
-    counting_sd_per_root_cycle: float = 0.0012
     unseen_sd_per_root_day: float = 0.003
     offset_walk_c_per_root_day: float = 0.0003
     capacity_walk_per_root_cycle: float = 0.006
@@ -43,16 +40,14 @@ class Tuning(NamedTuple):
     # The model's errors: their shares of what the cell's file states, and how long each lasts.
     soc_error_span: float = 0.18  # that of the polarisation's error too
     soc_error_by_depth: float = 4.0
-    local_error_share: float = 0.6
+    error_share: float = 0.575  # of the local error, and of the curve's
     local_error_span: float = 0.12
-    curve_error_share: float = 0.55
     hysteresis_sd: float = 0.2
     # One reading: its noise, and what it counts for.
     sensor_sd_ratio: float = 0.0005  # of the nominal voltage
     white_error_share: float = 1.4
     fresh_look_soc: float = 1.5e-4
     looks_per_rest: float = 6.5
-    evidence_per_look: float = 0.08
     outlier_sd: float = 5.0  # readings that stay this far off reopen the question
     # A cell that is met for the first time.
     doubt_by_start_sd: float = 6.0  # long tails: a rough figure is also more often plain wrong

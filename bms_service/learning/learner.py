@@ -12,6 +12,7 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.model import CellModel
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
+from bms_service.filters.motion import dead_band_c
 from bms_service.filters.normal import Z_975
 from bms_service.learning.chain import solve_chain
 from bms_service.learning.condition import Condition
@@ -129,6 +130,7 @@ class Learner:
 
     def warm_up(self) -> None:
         solve_chain(np.ones(2), np.ones(1), np.ones((2, 1)))
+        dead_band_c(1.0)
 
     def use(self, lesson: Lesson, condition: Condition) -> None:
         self.lesson, self.condition, self.model = lesson, condition, LearntModel(self.plain, lesson)

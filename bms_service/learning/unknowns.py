@@ -11,6 +11,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
+from bms_service.filters.motion import dead_band_c
 from bms_service.learning.kin import KIN
 from bms_service.learning.plain import DEPARTURE_SOC, Plain, hats
 
@@ -52,7 +53,7 @@ ANYWHERE_SD = 1.0  # of an SOC that nobody told
 _WEAR_SD = 0.036
 _LEAN = 0.5  # cells wear more than they gain, and a curve lies towards its kin's more than away
 _MAKE_STRETCH_SD = 0.065  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
-_OFFSET_SD_C, _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.002, 0.25, 0.002
+_OFFSET_SD_C = 0.002
 _OFFSET_WALK_C, _OFFSET_WALK_SHARE = 0.00003, 0.02  # in a day; a sensor that is far off also drifts more
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
@@ -187,9 +188,7 @@ class Prior:
         for epoch, variance in enumerate(daily_var * (days + 1e-3), 1):
             since, step = each[epoch:].sum(axis=0), each[epoch] - each[epoch - 1]
             self._add("offset", variance * np.outer(since, since), repeats=False, tail=1, seen_in=step)
-        self._add(
-            "idle", min(_DEAD_BAND_A / plain.model.capacity_ah, _WIDEST_DEAD_BAND_C) ** 2, repeats=False
-        )
+        self._add("idle", dead_band_c(float(plain.model.capacity_ah)) ** 2, repeats=False)
         self._add("asymmetry", 0.005**2, repeats=False)
 
     def _believe_in_curve(self, plain: Plain) -> None:

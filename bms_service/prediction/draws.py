@@ -122,8 +122,8 @@ def draw_cell(draws: Records, cell: Any, mixture: Records, model: Any, work: Any
     draws["charge_gain"] = np.maximum(states[state.CHARGE_GAIN], 0.25)
     draws["offset_a"] = states[state.OFFSET] * model["capacity_as"] / 3600
     draws["hysteresis"] = at_end(state.HYSTERESIS, model["hysteresis_span"], -1.0, tuning["hysteresis_sd"])
-    draws["error"] = tuning["local_error_share"] * at_end(state.LOCAL_ERROR, tuning["local_error_span"])
-    draws["error"] += tuning["curve_error_share"] * states[state.CURVE_ERROR]
+    local_error = at_end(state.LOCAL_ERROR, tuning["local_error_span"])
+    draws["error"] = tuning["error_share"] * (local_error + states[state.CURVE_ERROR])
     walk = tuning["resistance_walk_per_root_cycle"] * math.sqrt(left_soc) * fresh[state.OHMIC]
     draws["ohmic"] = np.maximum(states[state.OHMIC] + walk, 0.2 * cell["ohmic"])
     polarisation = at_end(state.POLARISATION, tuning["soc_error_span"], 1.0, model["polarisation_sd"])

@@ -155,8 +155,8 @@ def look_ahead(
     by_voltage = (
         between(model.hysteresis_v, piece, share),
         between(horizon.history_v, piece, share),
-        tuning.local_error_share * error_v,
-        tuning.curve_error_share * error_v,
+        tuning.error_share * error_v,
+        tuning.error_share * error_v,
     )
     outlook.error_v = (
         cell.bias_v + by_voltage[2] * overall[LOCAL_ERROR] + by_voltage[3] * overall[CURVE_ERROR]

@@ -31,9 +31,9 @@ def test_on_a_straight_curve_it_is_a_kalman_filter():
         resistance_walk_per_root_cycle=0,
     )
     mean, covariance = np.array([0.6, 1.0]), np.diag([0.1**2, 0.3**2])
-    random, soc = np.random.default_rng(1), 0.7
+    random, soc, current_a = np.random.default_rng(1), 0.7, 0.0
     for _ in range(200):
-        step_s, current_a = random.uniform(0.1, 5), random.uniform(-4, 2)
+        step_s, before_a, current_a = random.uniform(0.1, 5), current_a, random.uniform(-4, 2)
         soc += current_a * step_s / CAPACITY_AS
         voltage_v = 3 + 1.2 * soc + 1.2 * SERIES_OHM * current_a + random.normal(0, 0.01)
         if random.random() < 0.2:
@@ -41,6 +41,7 @@ def test_on_a_straight_curve_it_is_a_kalman_filter():
         belief.step(models, step_s, current_a, np.array([voltage_v]))
 
         mean[0] += current_a * step_s / CAPACITY_AS
+        covariance[0, 0] += ((current_a - before_a) * max(step_s - 1, 0) / CAPACITY_AS) ** 2 / 12
         if not np.isnan(voltage_v):
             loading = np.array([1.2, SERIES_OHM * current_a])
             gain = covariance @ loading / (loading @ covariance @ loading + 0.01**2)

@@ -75,8 +75,7 @@ def plain_end_voltage_v(pack, mean, current_a):
     shares = np.zeros(len(model["series_ohm"]))
     blend_currents(model, current_a, shares)
     branch_ohm = np.array([at(row) for row in model["branch_ohm"][:branches]])
-    error = tuning["local_error_share"] * mean[state.LOCAL_ERROR]
-    error += tuning["curve_error_share"] * mean[state.CURVE_ERROR]
+    error = tuning["error_share"] * (mean[state.LOCAL_ERROR] + mean[state.CURVE_ERROR])
     return (
         at(model["ocv_v"])
         + mean[state.HYSTERESIS] * at(model["hysteresis_v"])

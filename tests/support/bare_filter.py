@@ -10,9 +10,8 @@ from bms_service.filters.state import SOC, Tuning
 CAPACITY_AS = 7200.0
 SERIES_OHM = 0.05
 _SILENT = (
-    "offset_sd_c good_sensor_share offset_walk_c_per_root_day unseen_sd_per_root_day dead_band_sd_a "
-    "spot_share "
-    "history_sd_c counting_sd_per_root_cycle white_error_share bend_to_ignore doubt_by_start_sd"
+    "offset_sd_c good_sensor_share offset_walk_c_per_root_day unseen_sd_per_root_day "
+    "history_sd_c white_error_share bend_to_ignore doubt_by_start_sd"
 )
 
 
@@ -28,11 +27,7 @@ def bare_filter(knots, ocv_v, soc, soc_sd, noise_sd_v, noise=(), **tuning):
         noise=silent | {"scatter_pct": 0, "voltage_sd_v": 0} | dict(noise),
     )
     model = CellModel(cell)
-    exact = {
-        "evidence_per_look": 1e9,
-        "least_weight": 1e-9,
-        "outlier_sd": 1e6,
-    }
+    exact = {"least_weight": 1e-9, "outlier_sd": 1e6}
     exact["sensor_sd_ratio"] = noise_sd_v / model.nominal_voltage_v
     settings = Tuning(**dict.fromkeys(_SILENT.split(), 0) | exact | tuning)
     models = model.at(25).copy()

@@ -82,8 +82,8 @@ def _voltage_v(particle: Record, model: Record, work: Record, view: View) -> flo
     piece = find_piece(model, position)
     below_v = knot_voltage_v(particle, model, work, piece)
     above_v = knot_voltage_v(particle, model, work, piece + 1)
-    state, tuning = particle.mean, work.tuning
-    error = tuning.local_error_share * state[LOCAL_ERROR] + tuning.curve_error_share * state[CURVE_ERROR]
+    state = particle.mean
+    error = work.tuning.error_share * (state[LOCAL_ERROR] + state[CURVE_ERROR])
     offset_v = view.series_ohm * state[OFFSET] * model.capacity_as / 3600
     curve_v = below_v + share_of_piece(model, piece, position) * (above_v - below_v)
     voltage_v: float = curve_v + view.error_v * error - offset_v

@@ -50,6 +50,7 @@ MODEL = np.dtype(
         ("is_learnt", "i8"),  # capacity and the sensor are the learner's to find
         ("map_sd", "f8", MAX_KNOTS),  # how far true SOC may lie from that which the curve gives
         ("unseen_wear", "f8"),  # and by what share of it more above than below
+        ("unseen_at_empty", "f8"),  # beside this much at every SOC
         ("counting_ratio", "f8"),  # this sensor's counting variance over the usual
         ("capacity_sd", "f8"),
         ("resistance_sd", "f8"),

@@ -91,7 +91,7 @@ def summarise(cell: Record, components: Records, model: Record, work: Record) ->
     piece = find_piece(model, cell.soc)
     share = clip(share_of_piece(model, piece, cell.soc), 0.0, 1.0)
     map_var = between(model.map_sd, piece, share) ** 2
-    lift = model.unseen_wear * cell.soc
+    lift = model.unseen_at_empty + model.unseen_wear * cell.soc
     high_lift = lift + (_long_tail(components, cell.count) if model.stretch_sd > 0 else 0.0)
     if cell.count == 1 and cell.doubt == 0:
         half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC] + map_var)

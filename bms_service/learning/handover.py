@@ -46,7 +46,8 @@ class LearntModel:
         as_learnt_v = self._plain.at(lesson.temperature_c)["voltage_sd_v"][0, :knots]
         growth = np.maximum(model["voltage_sd_v"][:knots] / np.maximum(as_learnt_v, 1e-9), 1)
         model["voltage_sd_v"][:knots] = lesson.voltage_sd_v * growth
-        model["map_sd"][:knots], model["unseen_wear"] = lesson.map_sd, lesson.unseen_wear
+        model["map_sd"][:knots] = lesson.map_sd
+        model["unseen_wear"], model["unseen_at_empty"] = lesson.unseen_wear, lesson.unseen_at_empty
         model["soc_sd"], model["stretch_sd"] = min(model["soc_sd"], _SOC_SD), 0.0
         model["resistance_sd"] = min(model["resistance_sd"], _RESISTANCE_SD)
         model["polarisation_sd"] = min(model["polarisation_sd"], _POLARISATION_SD)

@@ -8,12 +8,12 @@ import numpy as np
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import GASSING_SD
 from bms_service.cells.stretch import LAST_STRETCHED_SOC, stretched
-from bms_service.filters.normal import Z_975
 from bms_service.learning import differences as own
 from bms_service.learning.plain import Plain
 from bms_service.learning.search import Rivalry
 from bms_service.learning.smoother import Smoother, Solution
 from bms_service.learning.unknowns import NOW, RAMP_SOC, Prior
+from bms_service.learning.unseen_wear import allow_for_wear
 from bms_service.learning.voltage import TOP_FOOT_SOC, stretch_of
 
 _WIDENING = 1.7  # the loss takes the frames' errors for more independent than they are
@@ -21,10 +21,6 @@ _LEAST_CAPACITY_SD = 0.017
 _UNPROVEN_BY_LOWEST_SOC = (0.0, 0.3), (0.3, 1.0)
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _ERROR_REACH_SOC = 0.04
-_PROVEN_CAPACITY_SD = 0.04
-# In SOC: cells leave the factory a little large, retire at 80 %, and are only balanced when full.
-_UNSEEN_SURPLUS, _UNSEEN_WEAR = 0.06, 0.35
-_LARGE_CELLS_AGREE_SOC = 0.025  # on where the middle step is
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,8 @@ class Lesson:
     charge_gain: Floats
     capacity_sd: float
     unseen_wear: float
-    """SOC's interval is centred this share above the estimate, and capacity's as far below."""
+    unseen_at_empty: float
+    """How the intervals lean: see `Lean`."""
     ohmic: Floats
     bias_v: Floats
 
@@ -82,33 +79,6 @@ def _honest_covariance(prior: Prior, solution: Solution) -> Floats:
     pull = covariance @ precision
     by_prior = pull @ solution.prior_covariance @ pull.T
     return np.asarray(by_prior + _WIDENING**2 * (covariance - pull @ covariance))
-
-
-def _with_deviation(covariance: Floats, weights: Floats, sd: float) -> Floats:
-    """Of this sum of the unknowns. The others follow as far as they are tied to it."""
-    with_sum = covariance @ weights
-    variance = float(weights @ with_sum)
-    return np.asarray(covariance + np.outer(with_sum, with_sum) * (sd**2 - variance) / variance**2)
-
-
-def _with_unseen_wear(smoother: Smoother, solution: Solution, by_gain: Floats) -> tuple[Floats, float]:
-    """The covariance, and how lopsided the doubt is.
-
-    Until a charge ends, nothing shows how much of LFP's upper plateau wear, imbalance or the make has taken.
-    All three can only put SOC higher, and together only so far that its highest yet was still short of full.
-    """
-    plain, covariance = smoother.voltage.plain, _honest_covariance(smoother.prior, solution)
-    is_proven = by_gain @ covariance @ by_gain < _PROVEN_CAPACITY_SD**2
-    if not plain.stretches or is_proven or solution.has_been_full:
-        return covariance, 0.0
-    covariance = _with_deviation(covariance, by_gain, (_UNSEEN_WEAR + _UNSEEN_SURPLUS) / 2 / Z_975)
-    highest_soc = max(float(solution.guess.soc.max()), 0.5)
-    by_highest = solution.last_by_values + (highest_soc - solution.guess.soc[-1]) * by_gain
-    below = math.hypot(_UNSEEN_SURPLUS * highest_soc, _LARGE_CELLS_AGREE_SOC)
-    above = 2 * Z_975 * math.sqrt(by_highest @ covariance @ by_highest) - below
-    above = min(above, max(TOP_FOOT_SOC - highest_soc, below))
-    covariance = _with_deviation(covariance, by_highest, (above + below) / 2 / Z_975)
-    return covariance, (above - below) / 2 / highest_soc
 
 
 def _least_capacity_sd(plain: Plain, solution: Solution, by_gain: Floats) -> float:
@@ -152,17 +122,19 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
     by_depth = own.depth_weights(soc)
     own_var = cells.covariances @ by_depth @ by_depth
     resistance = one["resistance"]
-    covariance, unseen_wear = _with_unseen_wear(smoother, solution, by_gain)
+    lean = allow_for_wear(plain, solution, _honest_covariance(smoother.prior, solution), by_gain)
+    covariance = lean.covariance
     least_capacity_sd = _least_capacity_sd(plain, solution, by_gain)
     least_soc_sd = np.hypot(least_capacity_sd * (1 - knots), plain.has_acid * GASSING_SD)
     least_soc_sd = np.sqrt(least_soc_sd**2 + rivalry.map_var * (knots < TOP_FOOT_SOC))
+    capacity_sd = math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd)
     return Lesson(
         temperature_c=plain.temperature_c,
         soc=knots,
         departure_v=np.maximum.accumulate(ocv_v - 1e-3 * plain.soc) + 1e-3 * plain.soc - plain.ocv_v,
         hysteresis_v=np.maximum(fast_v + slow_v, 0.0),
         voltage_sd_v=_voltage_sd_v(smoother, solution),
-        map_sd=_map_sd(solution, covariance, knots, by_gain, least_soc_sd),
+        map_sd=_map_sd(solution, covariance, knots, by_gain, least_soc_sd) + lean.soc_margin_sd(knots),
         top_knee_rise_v=smoother.voltage.top_knee_v(values) - plain.top_knee_v if plain.has_top_knee else 0.0,
         ratios=np.exp(
             [resistance, resistance + one["slow"], one["fast_saturating"], one["slow_saturating"], one["lag"]]
@@ -179,8 +151,9 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
             _WIDENING**2 * solution.last_var + solution.gaps_var + rivalry.last_var + own_var
         ),
         charge_gain=np.exp(by_gain @ values + cells.values[:, own.SIZE] + cells.values[:, own.WEAR]),
-        capacity_sd=math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd),
-        unseen_wear=unseen_wear,
+        capacity_sd=capacity_sd + lean.capacity_margin_sd,
+        unseen_wear=lean.wear,
+        unseen_at_empty=lean.at_empty,
         ohmic=np.maximum(1 + cells.values[:, own.RESISTANCE_NOW], 0.1),
         bias_v=cells.values[:, own.BIAS],
     )

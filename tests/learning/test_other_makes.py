@@ -34,6 +34,25 @@ def test_another_layered_oxide_that_is_run_as_nmc_is_recognised(datasets, make, 
     assert _holds(estimates, lived)[3 * DAY :].mean() > 0.9
 
 
+@pytest.mark.parametrize(("make", "highest_soc_pct"), [("geb-8773160k", 100), ("panasonic-ncr18650bd", 85)])
+@pytest.mark.parametrize("true_share", [1.0, 0.85])
+def test_wear_that_passes_for_a_make_stays_in_the_intervals(datasets, make, highest_soc_pct, true_share):
+    home = Home(
+        chemistry="nmc",
+        curve=measured_curve(datasets, make),
+        seed=22,
+        series=1,
+        true_share=true_share,
+        sun_c_rate=0.2,
+        highest_soc_pct=highest_soc_pct,
+        step_s=300,
+    )
+    lived = moments(home, 5)
+    estimates = play(pack_for(home), lived)
+    assert estimates[-1].capacity_low_ah < lived[-1].usable_ah < estimates[-1].capacity_high_ah
+    assert _holds(estimates, lived)[2 * DAY :].mean() > 0.9
+
+
 @pytest.mark.parametrize("cell", ["lfp", "lead-acid", "sodium-ion", "panasonic-18650pf"])
 def test_only_a_generic_layered_oxide_has_kin(cell):
     assert not towards_kin_v(CellModel(load_cell(cell))).any()

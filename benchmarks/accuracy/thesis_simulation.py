@@ -54,7 +54,7 @@ def _model() -> CellModel:
 def _tuning(model: CellModel) -> Tuning:
     """The local voltage error plays the branch's noise, and an SOC error with no memory the curve's."""
     return Tuning(
-        unseen_sd_per_root_day=math.sqrt(_PROCESS_VAR * 86_400),
+        counting_sd_per_root_cycle=math.sqrt(_PROCESS_VAR * _CAPACITY_AS),
         sensor_sd_ratio=_MEASUREMENT_SD / model.nominal_voltage_v,
         error_share=1.0,
         local_error_span=_TAU_S / _CAPACITY_AS,

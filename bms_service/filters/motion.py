@@ -16,6 +16,8 @@ from bms_service.filters.state import (
 )
 from bms_service.filters.vectors import assign_sum
 
+OFFSET_WALK_SHARE = 0.02  # in a day: a sensor that is far off also drifts more
+
 _DAY_S = 86_400.0
 _ANOTHER_MAKE_SOC_SD = 0.03
 _EASING_S = 600.0
@@ -49,13 +51,16 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     for entry in range(STATES):
         motion.decay[entry], motion.input[entry], motion.noise[entry] = 1.0, 0.0, 0.0
 
+    motion.counting_var = (
+        tuning.counting_sd_per_root_cycle**2 * abs(motion.charge_soc)
+        + tuning.unseen_sd_per_root_day**2 * days
+    )
     # A step in the current came at any time since the last sample, and an even spread has this variance.
-    timing_var = (drive.current_step_a * max(step_s - 1, 0.0) / model.capacity_as) ** 2 / 12
-    motion.counting_var = tuning.unseen_sd_per_root_day**2 * days + timing_var
+    motion.counting_var += (drive.current_step_a * max(step_s - 1, 0.0) / model.capacity_as) ** 2 / 12
     unseen_c = dead_band_c(model.capacity_as / 3600)  # a steady load, so its charge grows with time
     unseen_var = 2 * unseen_c**2 * motion.hours * max(drive.zero_s - step_s / 2, 0.0) / 3600
     motion.noise[SOC] = model.counting_ratio * motion.counting_var + unseen_var
-    motion.noise[OFFSET] = tuning.offset_walk_c_per_root_day**2 * days
+    motion.noise[OFFSET] = (OFFSET_WALK_SHARE * tuning.offset_sd_c) ** 2 * days
     if model.capacity_sd > 0 and not model.is_learnt:
         motion.noise[CHARGE_GAIN] = tuning.capacity_walk_per_root_cycle**2 * moved
     if model.resistance_sd > 0:

@@ -33,8 +33,8 @@ class Tuning(NamedTuple):
     good_capacity_share: float = 0.25  # of the capacity's doubt, which includes the sensor's gain
     offset_sd_c: float = 0.014
     # How fast things drift.
+    counting_sd_per_root_cycle: float = 0.0012
     unseen_sd_per_root_day: float = 0.003
-    offset_walk_c_per_root_day: float = 0.0003
     capacity_walk_per_root_cycle: float = 0.006
     resistance_walk_per_root_cycle: float = 0.12
     # The model's errors: their shares of what the cell's file states, and how long each lasts.

@@ -11,7 +11,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
-from bms_service.filters.motion import dead_band_c
+from bms_service.filters.motion import OFFSET_WALK_SHARE, dead_band_c
 from bms_service.learning.kin import KIN
 from bms_service.learning.plain import DEPARTURE_SOC, Plain, hats
 
@@ -53,8 +53,7 @@ ANYWHERE_SD = 1.0  # of an SOC that nobody told
 _WEAR_SD = 0.036
 _LEAN = 0.5  # cells wear more than they gain, and a curve lies towards its kin's more than away
 _MAKE_STRETCH_SD = 0.065  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
-_OFFSET_SD_C = 0.002
-_OFFSET_WALK_C, _OFFSET_WALK_SHARE = 0.00003, 0.02  # in a day; a sensor that is far off also drifts more
+_OFFSET_SD_C, _OFFSET_WALK_C = 0.002, 0.00003  # the second in a day
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
 _KIN_SDS = (0.12, 0.2)
@@ -183,7 +182,7 @@ class Prior:
     def _believe_in_sensor(self, plain: Plain, epochs: Epochs, last_offset_c: float) -> None:
         each, days = np.eye(_SIZES["offset"]), np.diff(epochs.sensor_hours) / 24
         self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1, seen_in=each[0])
-        daily_var = _OFFSET_WALK_C**2 + (_OFFSET_WALK_SHARE * last_offset_c) ** 2
+        daily_var = _OFFSET_WALK_C**2 + (OFFSET_WALK_SHARE * last_offset_c) ** 2
         # Each step has its own tail. With one for all, a noisy count would pass for a restless offset.
         for epoch, variance in enumerate(daily_var * (days + 1e-3), 1):
             since, step = each[epoch:].sum(axis=0), each[epoch] - each[epoch - 1]

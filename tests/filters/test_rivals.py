@@ -43,6 +43,7 @@ def plain_filter(name, soc, soc_sd, ocv_v=(3.0, 3.5, 4.0), **keywords):
     tuning = Tuning(
         offset_sd_c=0,
         good_offset_sd_c=0,
+        counting_sd_per_root_cycle=0,
         unseen_sd_per_root_day=0,
         doubt_by_start_sd=0,
         sensor_sd_ratio=SENSOR_SD_V / model.nominal_voltage_v,

@@ -10,7 +10,7 @@ from bms_service.filters.state import SOC, Tuning
 CAPACITY_AS = 7200.0
 SERIES_OHM = 0.05
 _SILENT = (
-    "offset_sd_c good_sensor_share offset_walk_c_per_root_day unseen_sd_per_root_day "
+    "offset_sd_c good_sensor_share counting_sd_per_root_cycle unseen_sd_per_root_day "
     "history_sd_c white_error_share bend_to_ignore doubt_by_start_sd"
 )
 

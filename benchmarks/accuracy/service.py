@@ -180,7 +180,9 @@ def _years(label: str, home: Home) -> list[list[str]]:
 
 def three_years(datasets: Path) -> str:
     home = Home(seed=105, loss_a_year=0.05, step_s=300)
-    measured = replace(home, curve=measured_curve(datasets, "lithiumwerks-apr18650m1b"))
+    makes = {"A large cell's": "lfp-27ah-lu", "A small cell's": "lithiumwerks-apr18650m1b"}
+    homes = {label: replace(home, curve=measured_curve(datasets, name)) for label, name in makes.items()}
+    homes["The simulator's"] = home
     with ProcessPoolExecutor(2) as pool:
-        rows = list(chain(*pool.map(_years, ("The simulator's", "Measured"), (home, measured))))
+        rows = list(chain(*pool.map(_years, homes, homes.values())))
     return text_table(["Curve", *_HEADINGS, "Health at its end (true)", "Health's worst error"], rows)

@@ -43,6 +43,7 @@ _SIZES = {
     "haste": 1,  # how much further the hysteresis is, when the plain model's is halfway between its branches
     "knee": 1,  # the top knee's width over the plain one's, less 1
     "kin": KIN,  # how much of the way the curve lies towards those of other layered oxides
+    "shoulder": 1,  # how far the end of the plateau climbs before the top knee, in volts
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
@@ -57,7 +58,7 @@ _OFFSET_SD_C, _OFFSET_WALK_C = 0.002, 0.00003  # the second in a day
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
 _KIN_SDS = (0.12, 0.2)
-_TOP_LAG_H, _KNEE_SD = 0.015, 0.5
+_TOP_LAG_H, _KNEE_SD, _SHOULDER_SD_V = 0.015, 0.5, 0.003
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
 RAMP_SOC, _HELD_SD, _HELD_SD_V = 0.25, 0.005, 0.001
@@ -222,6 +223,7 @@ class Prior:
         self._add("entropy", (0.002 * volt) ** 2)
         self._add("top_lag", _TOP_LAG_H**2)
         self.mean[AT["top_lag"]] = _TOP_LAG_H
+        self._add("shoulder", _SHOULDER_SD_V**2, repeats=False, tail=1)
         self._add("knee", _KNEE_SD**2, repeats=False, tail=1)
 
     def _believe_in_resistance(self, plain: Plain, epochs: Epochs) -> None:

@@ -25,6 +25,7 @@ _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
 _MOVING_C = 0.005
 _UNDER_THE_KNEE_V = 0.012
+_SHOULDER_SOC = (LAST_STRETCHED_SOC, TOP_FOOT_SOC, 0.99, 1.0)
 _SURFACE_CHARGE_V = 0.015  # on a charge and for hours after, lead-acid's voltage says little
 TEMPERATURE_UNIT_C = 20.0
 
@@ -69,6 +70,7 @@ class VoltageModel:
         self.plain, self._epochs = plain, epochs.weights
         self.rows = {name: rows[name].astype(float) for name in rows.dtype.names}
         self._departures = plain.departures()
+        self._shoulder = plain.stretches * np.interp(plain.soc, _SHOULDER_SOC, (0, 1, 1, 0))[:, None]
         self._shapes = hats(plain.soc, SHAPE_SOC)
         way = np.tanh(self.rows["rate_c"] / _MOVING_C)
         self._ahead = way * (1 - self.rows["hysteresis"] ** 2)
@@ -79,7 +81,8 @@ class VoltageModel:
         return (
             self.plain.ocv_v
             + self._departures @ values[AT["departure"]]
-            + self.plain.towards_kin_v @ values[AT["kin"]],
+            + self.plain.towards_kin_v @ values[AT["kin"]]
+            + self._shoulder @ values[AT["shoulder"]],
             self.plain.hysteresis_v + self._shapes @ values[AT["hysteresis"]],
             self._shapes @ values[AT["slow_hysteresis"]],
         )
@@ -182,7 +185,8 @@ class VoltageModel:
         shaped_v = on_charge @ values[AT["on_charge"]] + on_discharge @ values[AT["on_discharge"]]
 
         derivatives = np.zeros((len(soc), COUNT))
-        for name, by_knot in (("departure", self._departures), ("kin", plain.towards_kin_v)):
+        curves = {"departure": self._departures, "kin": plain.towards_kin_v, "shoulder": self._shoulder}
+        for name, by_knot in curves.items():
             derivatives[:, AT[name]] = by_knot[piece] * (1 - share) + by_knot[piece + 1] * share
         derivatives[:, AT["on_charge"]], derivatives[:, AT["on_discharge"]] = on_charge, on_discharge
         for name, side in (("hysteresis", hysteresis), ("slow_hysteresis", rows["slow_hysteresis"])):

@@ -58,6 +58,14 @@ def test_only_a_generic_layered_oxide_has_kin(cell):
     assert not towards_kin_v(CellModel(load_cell(cell))).any()
 
 
+def test_a_plateau_that_climbs_before_its_knee_does_not_pass_for_a_larger_battery(datasets):
+    home = Home(curve=measured_curve(datasets, "lfp-27ah-lu"), seed=310, series=2, step_s=300)
+    lived = moments(home, 14)
+    estimates = play(pack_for(home), lived)
+    assert estimates[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.08)
+    assert _holds(estimates, lived).mean() > 0.9
+
+
 def test_a_pack_that_is_worn_and_unbalanced_and_never_full_stays_in_its_interval(datasets):
     home = Home(
         curve=measured_curve(datasets, "eve-lf280"), seed=9, true_share=0.8, highest_soc_pct=85, step_s=300

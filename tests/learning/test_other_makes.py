@@ -66,6 +66,12 @@ def test_a_plateau_that_climbs_before_its_knee_does_not_pass_for_a_larger_batter
     assert _holds(estimates, lived).mean() > 0.9
 
 
+def test_a_knee_of_another_shape_does_not_let_the_capacity_run_off(datasets):
+    home = Home(curve=measured_curve(datasets, "lfp-95ah-burba"), seed=201, sun_c_rate=0.2, step_s=300)
+    lived = moments(home, 12)
+    assert play(pack_for(home), lived)[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.15)
+
+
 def test_a_pack_that_is_worn_and_unbalanced_and_never_full_stays_in_its_interval(datasets):
     home = Home(
         curve=measured_curve(datasets, "eve-lf280"), seed=9, true_share=0.8, highest_soc_pct=85, step_s=300

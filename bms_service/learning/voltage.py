@@ -20,7 +20,6 @@ from bms_service.learning.unknowns import AT, COUNT, NOW, SHAPE_SOC, Epochs
 TOP_FOOT_SOC = 0.97
 _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
-_KNEE_SHAPE_SHARE = 0.7
 _FULLEST_SHARE = 0.9
 _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
@@ -213,7 +212,7 @@ class VoltageModel:
         broad_slope_v = np.maximum(np.interp(position, plain.soc, plain.broad_slope_v), slope_v)
         crossing = np.maximum(rows["unsettled"], _CROSSING_SHARE * (1 - rows["hysteresis"] ** 2))
         # A knee's shape is never quite the model's, and a larger battery would make that misfit look smaller.
-        knee_sd = np.hypot(self.top_sd(), _KNEE_SHAPE_SHARE * (1 + abs(one["knee"])) * down_knee)
+        knee_sd = np.hypot(self.top_sd(), (1 + abs(one["knee"])) * down_knee)
         sd_v = np.sqrt(
             (_NOISE_V * plain.volt) ** 2
             + (_LOAD_SHARE * rows["load_v"] * np.maximum(ratio, 1)) ** 2

@@ -60,19 +60,19 @@ def expect_supply(tiers: list[Tier]) -> Supply | None:
 
 
 def _daylight_s(tier: Tier) -> tuple[float, float] | None:
-    """Since when and until when, on the last days, the battery was spared around this hour.
+    """Since when and until when, on the last days, the battery was charged or kept full around this hour.
 
-    A full battery hides how strong the sun is, but not when it sets.
+    A full battery hides how strong the sun is, but not when it sets. An empty one rests too, in the dark.
     """
     day = round(DAY_S / tier.step_s)
     count = min(len(tier.steps) // day, _DAYS_SEARCHED)
     if count == 0:
         return None
-    on_any_day = (
-        np.nan_to_num(tier.steps[-count * day :, MEAN], nan=-1).reshape(count, day).max(axis=0) > -IDLE_C
-    )
+    rates_c = np.nan_to_num(tier.steps[-count * day :, MEAN], nan=-1)
+    last_working = np.maximum.accumulate(np.arange(len(rates_c)) * (abs(rates_c) > IDLE_C))
+    on_any_day = (rates_c[last_working] > IDLE_C).reshape(count, day).any(axis=0)
     around = (np.arange(day)[:, None] + np.arange(-3, 4)) % day  # a kettle is no sunset
-    is_spared = on_any_day[around].sum(axis=1) > 2
-    if is_spared.all() or not is_spared[0]:
+    is_day = on_any_day[around].sum(axis=1) > 2
+    if is_day.all() or not is_day[0]:
         return None
-    return tier.step_s * int(is_spared[::-1].argmin()), tier.step_s * int(is_spared.argmin())
+    return tier.step_s * int(is_day[::-1].argmin()), tier.step_s * int(is_day.argmin())

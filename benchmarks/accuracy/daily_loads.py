@@ -16,7 +16,7 @@ from bms_service.filters.state import CHARGE_GAIN, OFFSET
 from bms_service.prediction.load.history import LoadHistory
 
 STEP_S = 120
-_RESERVE_SOC, _FULL_SOC = 0.3, 0.99
+_DEEP_SOC, _RESERVE_SOC, _FULL_SOC = 0.1, 0.3, 0.99
 _SEEDS = range(100, 106)  # the settings were chosen on others
 _DAY = 86_400 // STEP_S
 
@@ -39,8 +39,8 @@ def _weather(chance: np.random.Generator, steps: int, lasts_h: float) -> Floats:
     return np.interp(np.arange(steps) * STEP_S / 3600, np.arange(len(hourly)), hourly)
 
 
-def live(home: str, seed: int, days: int) -> tuple[Floats, Floats]:
-    """The C-rate and the SOC at each step. Under 10 %, the grid takes the load."""
+def live(home: str, seed: int, days: int, least_soc: float = _DEEP_SOC) -> tuple[Floats, Floats]:
+    """The C-rate and the SOC at each step. At `least_soc`, the grid takes the load."""
     sun_c, heating_c, size, has_tariff = HOMES[home]
     chance, steps = np.random.default_rng(seed), days * _DAY
     hour = np.arange(steps) % _DAY * STEP_S / 3600
@@ -52,7 +52,7 @@ def live(home: str, seed: int, days: int) -> tuple[Floats, Floats]:
         wanted[hour < 6] = 0.2
     moves = wanted * STEP_S / 3600
     socs = np.array(
-        list(itertools.accumulate(moves, lambda soc, move: min(max(soc + move, 0.1), 1.0), initial=0.6))
+        list(itertools.accumulate(moves, lambda soc, move: min(max(soc + move, least_soc), 1.0), initial=0.6))
     )
     return np.diff(socs) * 3600 / STEP_S, socs[1:]
 
@@ -81,18 +81,18 @@ def _told(history: LoadHistory, soc: float) -> Forecast:
     return pack.forecast()
 
 
-def _ratios(home: str, seed: int) -> Iterator[tuple[str, Floats]]:
+def _ratios(home: str, seed: int, least_soc: float) -> Iterator[tuple[str, Floats]]:
     """The median, low, high and usual time over the true one, wherever the end comes before the other end."""
-    rates_c, socs = live(home, seed, 14)
+    rates_c, socs = live(home, seed, 14, least_soc)
     ways = dict.fromkeys(_crossings(socs, (0.85, 0.7, 0.5)), "empty") | dict.fromkeys(
         _crossings(-socs, (-0.4, -0.6, -0.8)), "full"
     )
     history = LoadHistory(1.0, 3.3)
     for step, (rate_c, soc) in enumerate(zip(rates_c.tolist(), socs.tolist(), strict=True)):
-        history.add(STEP_S, rate_c)
+        history.add(STEP_S, rate_c, is_shed=rate_c == 0 and soc <= _RESERVE_SOC)
         if (way := ways.get(step)) is None:
             continue
-        empty, full = int(np.argmax(socs[step:] < _RESERVE_SOC)), int(np.argmax(socs[step:] >= _FULL_SOC))
+        empty, full = int(np.argmax(socs[step:] <= _RESERVE_SOC)), int(np.argmax(socs[step:] >= _FULL_SOC))
         forecast = _told(history, soc)
         if way == "empty" and 0 < empty < full:
             steps, end_soc, times_s = (
@@ -114,13 +114,17 @@ def _ratios(home: str, seed: int) -> Iterator[tuple[str, Floats]]:
 
 def measure() -> Iterator[Row]:
     for home in HOMES:
-        found = [each for seed in _SEEDS for each in _ratios(home, seed)]
-        for way in ("empty", "full"):
+        for name, way, least_soc in (
+            ("the reserve", "empty", _DEEP_SOC),
+            ("a reserve at which the inverter stops", "empty", _RESERVE_SOC),
+            ("full", "full", _DEEP_SOC),
+        ):
+            found = [each for seed in _SEEDS for each in _ratios(home, seed, least_soc)]
             median, low, high, usual = np.transpose([ratios for kind, ratios in found if kind == way])
             error, usual_error = (100 * np.median(abs(ratios - 1)) for ratios in (median, usual))
             held = 100 * np.mean((low <= 1) & (high >= 1))
             measured = f"median error {error:.0f} % (usual method {usual_error:.0f} %); {held:.0f} % held"
-            yield Row(f"Time to {way}, {home}", measured, "the interval holds 85 %", bool(held >= 85))
+            yield Row(f"Time to {name}, {home}", measured, "the interval holds 85 %", bool(held >= 85))
 
 
 if __name__ == "__main__":

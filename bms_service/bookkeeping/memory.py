@@ -14,9 +14,12 @@ from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
 from bms_service.filters.registry import filter_class
+from bms_service.filters.string import sum_up
 from bms_service.learning.learner import Learner
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.load.history import LoadHistory
+
+_STANDBY_C = 0.01  # the most that an inverter draws once it has let go of its load
 
 
 class Memory:
@@ -54,7 +57,7 @@ class Memory:
         """Learn from a sample. `total_v` is NaN unless all of its voltages are believed."""
         learner, belief = self.learner, self.belief
         current_a = learner.corrected_a(reading_a) if learner else reading_a
-        self.history.add(step_s, current_a, total_v / self.settings.series)
+        self.history.add(step_s, current_a, total_v / self.settings.series, is_shed=self._is_shed(current_a))
         self.absence.add(step_s, current_a)
         self.totals.add(step_s, current_a, total_v)
         if self._lead_acid:  # the meters count what passes the terminals, and the rest only what is stored
@@ -73,6 +76,12 @@ class Memory:
         if learner and (study := learner.add(belief, step_s, reading_a, self.temperature_c, voltages_v)):
             report_study(self.findings, study, self.model.capacity_ah)
             self.take_learnt_health()
+
+    def _is_shed(self, current_a: float) -> bool:
+        """Whether the pack stands by at its reserve, with its load switched off or left to the grid."""
+        if abs(current_a) > _STANDBY_C * self.model.capacity_ah:
+            return False
+        return 100 * sum_up(self.belief.cells)[1] <= self.settings.reserve_soc_pct
 
     def take_learnt_health(self) -> None:
         if self._health_is_learnt and self.learner and self.learner.condition:

@@ -7,6 +7,8 @@ import pytest
 
 from bms_service import Forecast, Load, Pack
 from bms_service.prediction.job import Job
+from bms_service.prediction.load.history import LoadHistory
+from bms_service.prediction.load.learning import learn_load
 from bms_service.prediction.load.rhythm import _daily_correlation
 from bms_service.prediction.load.today import shifts_for_today
 from simulators.pack import SimulatedPack
@@ -45,6 +47,29 @@ def test_one_sunny_day_does_not_put_off_a_usual_days_end(tmp_path):
     assert (forecast.eod_high_s or np.inf) > 20 * 3600
 
 
+def lived(folder, c_rates, least_soc, standby_c=0.0):
+    """A pack with a reserve of 40 %, whose inverter lets go of the load at `least_soc`."""
+    (pack, _), soc = exact_pack(folder, 40, reserve_soc_pct=40, learn=False), 0.4
+    for step, wanted_c in enumerate(c_rates, 1):
+        c_rate = standby_c if wanted_c < 0 and soc <= least_soc else wanted_c
+        soc += c_rate * STEP_S / 3600
+        pack.step(step * STEP_S, 10 * c_rate, [3 + soc + 0.1 * c_rate])
+    return pack, soc
+
+
+@pytest.mark.parametrize("standby_c", [0.0, -0.004])
+def test_nights_spent_at_the_reserve_do_not_hide_tonights_end(tmp_path, standby_c):
+    dull, bright = (np.where(HOURS < 6, charge_c, -0.04) for charge_c in (0.06, 0.1))
+    pack, soc = lived(tmp_path, [*np.tile(dull, 5), *bright[HOURS < 7]], 0.4, standby_c)
+    assert pack.forecast().eod_median_s == pytest.approx(3600 * (soc - 0.4) / 0.04, rel=0.15)
+
+
+def test_a_light_load_that_has_only_ever_been_under_the_reserve_is_still_learnt():
+    history = LoadHistory(1.0, 3.3)
+    history.add(3 * 86_400, -0.003, is_shed=True)
+    assert learn_load(history.tiers(), 2 * 86_400, 0.1, 1.0).mean == pytest.approx(-0.003)
+
+
 def test_the_mean_is_of_tonights_paths_only_if_most_end_tonight():
     def mean_s(tonight):
         ends_s = np.array([100.0] * tonight + [5000.0] * (100 - tonight))
@@ -81,6 +106,12 @@ def test_panels_are_expected_to_follow_the_sun_and_to_set(tmp_path):
     needed_s = STEP_S * np.argmax(day[HOURS >= 8].cumsum() * STEP_S / 3600 > 0.59)
     assert morning.full_s == pytest.approx(needed_s, rel=0.2)
     assert after(tmp_path, days_until(day, 16), 40).forecast().full_low_s is None
+
+
+def test_an_empty_batterys_rest_before_dawn_is_not_taken_for_daylight(tmp_path):
+    day = (0.15 * np.sin(np.pi * (HOURS - 6) / 12).clip(0) - 0.01) * (HOURS > 6)
+    needed_s = STEP_S * np.argmax(day[HOURS >= 8].cumsum() * STEP_S / 3600 > 0.59)
+    assert after(tmp_path, days_until(day, 8), 40).forecast().full_s == pytest.approx(needed_s, rel=0.2)
 
 
 def test_a_given_charge_has_a_time_to_full_and_a_discharge_has_none(tmp_path):

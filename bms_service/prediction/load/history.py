@@ -71,19 +71,26 @@ class LoadHistory:
         self._waiting: list[float] = []
         self.latest_c = 0.0
 
-    def add(self, step_s: float, current_a: float, voltage_v: float = math.nan) -> None:
-        """The current is NaN for time that passed unseen. An unknown voltage is taken as the last one."""
+    def add(
+        self, step_s: float, current_a: float, voltage_v: float = math.nan, *, is_shed: bool = False
+    ) -> None:
+        """The current is NaN for time that passed unseen. An unknown voltage is taken as the last one.
+
+        A load that `is_shed` for want of charge says nothing of other days, so the coarsest tier omits it.
+        """
         if voltage_v > 0:
             self._voltage_v = voltage_v
         self.latest_c = current_a / self._capacity_ah
-        self._waiting += (step_s, self.latest_c, self._voltage_v)
-        if len(self._waiting) >= 3 * _BATCH:
+        self._waiting += (step_s, self.latest_c, self._voltage_v, is_shed)
+        if len(self._waiting) >= 4 * _BATCH:
             self._fold()
 
     def _fold(self) -> None:
         if self._waiting:
-            samples, self._waiting = np.array(self._waiting, float).reshape(-1, 3), []
+            samples, self._waiting = np.array(self._waiting, float).reshape(-1, 4), []
             for ring, step, step_s in zip(self._rings, self._open, STEPS_S, strict=True):
+                if step_s == STEPS_S[-1]:
+                    samples[samples[:, 3] > 0, 1] = math.nan
                 fold(samples, ring, step, step_s)
 
     def tiers(self) -> list[Tier]:

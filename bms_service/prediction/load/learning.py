@@ -73,6 +73,7 @@ def _choose(tiers: list[Tier], spell_s: float, left_soc: float, sample_s: float)
 
 def _record(tiers: list[Tier], span_s: float, sample_s: float) -> Tier:
     """The latest steps that were seen, as fine as they are kept but no finer than they were sampled."""
+    tiers = [each for each in tiers if not np.isnan(each.steps[:, MEAN]).all()] or tiers
     longest = max(tiers, key=lambda each: each.span_s)
     while True:
         tier = next((each for each in tiers if each.span_s + each.step_s >= span_s), longest).latest(span_s)

@@ -60,7 +60,7 @@ def usual_days(tier: Tier) -> Tier | None:
     """The last whole days, or None until a day's worth of use is known.
 
     Charging that comes at the same hours each day, as from solar panels, is part of the load. Other charging
-    is left out, and so are long rests; another day stands in for those hours.
+    is left out, and so are long rests; another day stands in for those hours, or failing that the usual load.
     """
     day = round(DAY_S / tier.step_s)
     steps = tier.steps[-_MOST_DAYS * day :].copy()
@@ -75,9 +75,10 @@ def usual_days(tier: Tier) -> Tier | None:
         is_recharge = np.bincount(run, currents) * tier.step_s / 3600 > RECHARGE_SOC
         steps[is_pause & (is_long | is_recharge)[run]] = np.nan
     is_known = ~np.isnan(steps[:, MEAN])
-    if is_known.sum() < 0.95 * day:
+    is_drawn_on = steps[:, MEAN] < (-IDLE_C if is_daily else np.inf)
+    if is_known.sum() < 0.95 * day or not is_drawn_on.any():
         return None
-    usual = steps[is_known].mean(axis=0)
+    usual = steps[is_drawn_on].mean(axis=0)
     days = np.concatenate((np.full((-len(steps) % day, 3), np.nan), steps)).reshape(-1, day, 3)
     is_kept = ~np.isnan(days[..., MEAN])
     for _ in range(len(days) - 1):

@@ -70,7 +70,7 @@ def _daylight_s(tier: Tier) -> tuple[float, float] | None:
         return None
     rates_c = np.nan_to_num(tier.steps[-count * day :, MEAN], nan=-1)
     last_working = np.maximum.accumulate(np.arange(len(rates_c)) * (abs(rates_c) > IDLE_C))
-    on_any_day = (rates_c[last_working] > IDLE_C).reshape(count, day).any(axis=0)
+    on_any_day = rates_c[last_working].reshape(count, day).max(axis=0) > IDLE_C
     around = (np.arange(day)[:, None] + np.arange(-3, 4)) % day  # a kettle is no sunset
     is_day = on_any_day[around].sum(axis=1) > 2
     if is_day.all() or not is_day[0]:

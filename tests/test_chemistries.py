@@ -79,6 +79,24 @@ def test_an_unknown_start_is_found_as_the_charge_tapers(make, soc, temperature_c
     assert track[-1][0].soc_pct > 98
 
 
+@pytest.mark.parametrize("make", [AGM, FLOODED])
+@pytest.mark.parametrize("temperature_c", [5.0, 25.0])
+def test_the_time_to_full_follows_the_hours_of_absorption(make, temperature_c):
+    pack, bank = shunt(initial_soc_pct=40), LeadAcidBank(make, 100, soc=0.4)
+    bank.temperature_c, forecasts = temperature_c, {}
+    for estimate, truth in run(pack, bank, (24, 20, 14.4 - 0.024 * (temperature_c - 25))):
+        if truth >= 99:
+            break
+        if truth >= 50 and truth // 20 not in forecasts:
+            forecasts[truth // 20] = pack.forecast()
+        last_s = estimate.time
+    assert len(forecasts) == 3
+    for forecast in forecasts.values():
+        left_s = last_s - forecast.time
+        assert forecast.full_s == pytest.approx(left_s, rel=0.7)
+        assert forecast.full_low_s < left_s < forecast.full_high_s
+
+
 def test_a_worn_bank_reads_empty_once_it_collapses():
     track = run(shunt(initial_soc_pct=100), LeadAcidBank(AGM, 70), (9, -10))
     collapsed = (estimate for estimate, _ in track if estimate.voltage_v < 10.7)

@@ -15,7 +15,7 @@ LOAD_C = 0.015
 
 _CELL_V = 2.04  # a cell file may describe a whole block
 _ABSORPTION_V, _ABSORPTION_V_PER_C = 2.32, -0.004
-_TAPER_H, _TAPER_SD_H, _TAPER_DOUBLING_C, _FULL_SD = 1.5, 0.7, 25.0, 0.01
+_TAPER_SD_SHARE, _FULL_SD = 0.47, 0.01
 _COLLAPSE_V, _HEAVY_LOAD_C = 1.79, 0.25  # under a heavier load, a poor joint could drop as much
 _COLLAPSE_SD, _LAG_SD_SHARE = 0.02, 0.4
 _MOST_SURPLUS = 0.15
@@ -31,10 +31,10 @@ class _Landmark(NamedTuple):
     """A count that is up to this far under `soc` stands."""
 
 
-def _taper(stored_c: float, temperature_c: float) -> _Landmark:
+def _taper(model: Record, stored_c: float) -> _Landmark:
     """At the charger's voltage, a cell takes current in proportion to the sulphate that it has left."""
-    slowness = 2 ** ((ROOM_TEMPERATURE_C - temperature_c) / _TAPER_DOUBLING_C)
-    return _Landmark(1 - _TAPER_H * slowness * stored_c, _FULL_SD + _TAPER_SD_H * slowness * stored_c)
+    missing = model["taper_h"] * stored_c
+    return _Landmark(1 - missing, _FULL_SD + _TAPER_SD_SHARE * missing)
 
 
 def _collapse(model: Record, work: Record, voltage_v: float) -> _Landmark:
@@ -86,7 +86,7 @@ class Landmarks:
             return
         for index in np.flatnonzero(is_there):
             if rate_c > 0:
-                landmark = _taper(recent_charge_c, temperature_c)
+                landmark = _taper(models[0], recent_charge_c)
             else:
                 landmark = _collapse(models[0], belief.works[0], voltages_v[index])
             cell = belief.cells[index]

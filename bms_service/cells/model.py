@@ -19,6 +19,7 @@ _SMALL_CELL_AH = 12.0
 GASSING_SD = 0.02  # of SOC: how much of a charge was stored is never known well
 _KNEE_SD = 0.005  # a full cell sinks down its top knee, and loses no charge
 _KNEE_SLOPE_RATIO = 5.0  # over the mean slope from 20 to 80 %
+_ACID_TAPER_H, _TAPER_DOUBLING_C = 1.5, 25.0
 
 MODEL = np.dtype(
     [
@@ -26,6 +27,7 @@ MODEL = np.dtype(
         ("nominal_voltage_v", "f8"),
         ("counts_energy", "i8"),  # SOC is a share of energy: charge counts by voltage over nominal
         ("charge_efficiency", "f8"),
+        ("taper_h", "f8"),  # at a charger's voltage, lead-acid lacks this many hours of its current; others 0
         ("knots", "i8"),
         ("soc", "f8", MAX_KNOTS),
         ("ocv_v", "f8", MAX_KNOTS),
@@ -141,6 +143,8 @@ class CellModel:
         model["nominal_voltage_v"] = self.nominal_voltage_v
         model["counts_energy"] = self.file.energy_j is not None
         model["charge_efficiency"] = self.file.charge_efficiency
+        if self.file.chemistry == "lead-acid":
+            model["taper_h"] = _ACID_TAPER_H * 2 ** ((ROOM_TEMPERATURE_C - temperature_c) / _TAPER_DOUBLING_C)
         model["knots"] = len(self.knots)
         model["soc"][: len(self.knots)] = self.knots
         self._lay_out_curve(model, temperature_c)

@@ -44,15 +44,20 @@ class Filling(NamedTuple):
         return {name: reached_s(ordered_s, percent) for name, percent in percents.items()}
 
     def _taper_s(self, socs: Any, rates_c: Any) -> Any:
-        """What a charger that holds the voltage of a full cell adds to the time at its whole current."""
-        model = self.models[0]
-        knots, one_c_a = model["knots"], model["capacity_as"] / 3600
-        curve = model["soc"][:knots], model["ocv_v"][:knots]
+        """What a charger's ceiling adds to the time at its whole current."""
         edges = FULL_SOC - np.linspace(math.sqrt(0.5), 0.0, _PIECES + 1) ** 2  # finest near full
-        middles = (edges[1:] + edges[:-1]) / 2
-        branches_ohm = np.interp(middles, curve[0], model["branch_ohm"][:, :knots].sum(axis=0))
-        v_per_c = one_c_a * (self.cells["resistance_ohm"].mean() + branches_ohm)
-        room_v = np.maximum(np.interp(1.0, *curve) - np.interp(middles, *curve), 1e-3)
-        hours_per_soc = v_per_c / room_v + model["lag_s"].sum() / 3600 / (1 - middles)
+        hours_per_soc = self._hours_per_soc((edges[1:] + edges[:-1]) / 2)
         widths = np.clip(edges[1:] - socs[:, None], 0.0, np.diff(edges))
         return 3600 * (widths * np.maximum(hours_per_soc - 1 / rates_c[:, None], 0.0)).sum(axis=1)
+
+    def _hours_per_soc(self, socs: Any) -> Any:
+        """At the voltage of a full cell. Lead-acid is held far above that, and waits for its sulphate."""
+        model = self.models[0]
+        if model["taper_h"]:
+            return model["taper_h"] / (1 - socs)
+        knots, one_c_a = model["knots"], model["capacity_as"] / 3600
+        curve = model["soc"][:knots], model["ocv_v"][:knots]
+        branches_ohm = np.interp(socs, curve[0], model["branch_ohm"][:, :knots].sum(axis=0))
+        v_per_c = one_c_a * (self.cells["resistance_ohm"].mean() + branches_ohm)
+        room_v = np.maximum(np.interp(1.0, *curve) - np.interp(socs, *curve), 1e-3)
+        return v_per_c / room_v + model["lag_s"].sum() / 3600 / (1 - socs)

@@ -97,6 +97,12 @@ def test_the_time_to_full_follows_the_hours_of_absorption(make, temperature_c):
         assert forecast.full_low_s < left_s < forecast.full_high_s
 
 
+@pytest.mark.parametrize(("soc", "current_a"), [(1.0, -2.5), (1.0, -10), (0.8, -10)])
+def test_a_flooded_bank_that_has_met_neither_end_stays_in_its_interval(soc, current_a):
+    for estimate, truth in run(shunt(), LeadAcidBank(FLOODED, 100, soc=soc), (5, current_a)):
+        assert estimate.soc_low_pct <= truth <= estimate.soc_high_pct
+
+
 def test_a_worn_bank_reads_empty_once_it_collapses():
     track = run(shunt(initial_soc_pct=100), LeadAcidBank(AGM, 70), (9, -10))
     collapsed = (estimate for estimate, _ in track if estimate.voltage_v < 10.7)

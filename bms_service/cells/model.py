@@ -49,6 +49,7 @@ MODEL = np.dtype(
         ("voltage_sd_v", "f8", MAX_KNOTS),
         ("soc_sd", "f8"),
         ("stretch_sd", "f8"),
+        ("is_any_acid", "i8"),  # the curve is of strong acid, and a flooded cell's lies far lower
         ("is_learnt", "i8"),  # capacity and the sensor are the learner's to find
         ("map_sd", "f8", MAX_KNOTS),  # how far true SOC may lie from that which the curve gives
         ("unseen_wear", "f8"),  # and by what share of it more above than below
@@ -193,6 +194,7 @@ class CellModel:
         for name in ("soc_sd", "capacity_sd", "resistance_sd", "polarisation_sd", "scatter"):
             model[name] = getattr(noise, f"{name}_pct") / 100
         model["stretch_sd"] = (noise.stretch_sd_pct or 0.0) / 100
+        model["is_any_acid"] = self.file.generic and self.file.chemistry == "lead-acid"
         model["counting_ratio"] = 1.0
         model["map_sd"] = GASSING_SD if self.file.gassing else _KNEE_SD * np.isfinite(model["top_knee_v"])
 

@@ -7,10 +7,10 @@ from bms_service.filters.circuit import between, clip, find_piece, share_of_piec
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.hints import keep_loops_rolled
 from bms_service.filters.normal import Z_975, cumulative_and_density
-from bms_service.filters.state import CHARGE_GAIN, OFFSET, OHMIC, SOC, SOC_ERROR
+from bms_service.filters.state import CHARGE_GAIN, CURVE_ERROR, OFFSET, OHMIC, SOC, SOC_ERROR
 
 _TAIL = 0.025
-_LONG_TAIL_SDS = 2.0  # wear, or a small cell's curve, stretches further than the normal error allows
+_LONG_TAIL_SDS = 2.0  # wear, a small cell's curve or a weak acid goes further than the normal error allows
 _CLOSE_ENOUGH_SOC = 1e-4  # a Newton step this small leaves an error far smaller
 
 
@@ -65,11 +65,13 @@ def soc_interval(
 
 
 @inlined
-def _long_tail(components: Records, count: int) -> float:
-    """It counts as far as SOC was read off a curve of unknown stretch, and so not after a full charge."""
+def _long_tail(components: Records, count: int, model: Record) -> float:
+    """As far as SOC was read off a curve of unknown stretch or level, and so not after a full charge."""
     by_curve = 0.0
-    for index in range(count):
-        by_curve += components[index].weight * max(-components[index].covariance[SOC, SOC_ERROR], 0.0)
+    for index in range(count if model.stretch_sd > 0 or model.is_any_acid else 0):
+        with_soc = components[index].covariance[SOC]
+        with_errors = with_soc[SOC_ERROR] + model.is_any_acid * with_soc[CURVE_ERROR]
+        by_curve += components[index].weight * max(-with_errors, 0.0)
     return _LONG_TAIL_SDS * by_curve
 
 
@@ -92,7 +94,7 @@ def summarise(cell: Record, components: Records, model: Record, work: Record) ->
     share = clip(share_of_piece(model, piece, cell.soc), 0.0, 1.0)
     map_var = between(model.map_sd, piece, share) ** 2
     lift = model.unseen_at_empty + model.unseen_wear * cell.soc
-    high_lift = lift + (_long_tail(components, cell.count) if model.stretch_sd > 0 else 0.0)
+    high_lift = lift + _long_tail(components, cell.count, model)
     if cell.count == 1 and cell.doubt == 0:
         half_width = Z_975 * math.sqrt(components[0].covariance[SOC, SOC] + map_var)
         low, high = soc - half_width, soc + half_width

@@ -51,7 +51,7 @@ class LearntModel:
         model["soc_sd"], model["stretch_sd"] = min(model["soc_sd"], _SOC_SD), 0.0
         model["resistance_sd"] = min(model["resistance_sd"], _RESISTANCE_SD)
         model["polarisation_sd"] = min(model["polarisation_sd"], _POLARISATION_SD)
-        model["is_learnt"], model["counting_ratio"] = 1, lesson.counting_ratio
+        model["is_learnt"], model["is_any_acid"], model["counting_ratio"] = 1, 0, lesson.counting_ratio
         return records
 
 

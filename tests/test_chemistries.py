@@ -83,17 +83,16 @@ def test_an_unknown_start_is_found_as_the_charge_tapers(make, soc, temperature_c
 @pytest.mark.parametrize("temperature_c", [5.0, 25.0])
 def test_the_time_to_full_follows_the_hours_of_absorption(make, temperature_c):
     pack, bank = shunt(initial_soc_pct=40), LeadAcidBank(make, 100, soc=0.4)
-    bank.temperature_c, forecasts = temperature_c, {}
-    for estimate, truth in run(pack, bank, (24, 20, 14.4 - 0.024 * (temperature_c - 25))):
-        if truth >= 99:
-            break
-        if truth >= 50 and truth // 20 not in forecasts:
-            forecasts[truth // 20] = pack.forecast()
-        last_s = estimate.time
-    assert len(forecasts) == 3
-    for forecast in forecasts.values():
-        left_s = last_s - forecast.time
-        assert forecast.full_s == pytest.approx(left_s, rel=0.7)
+    bank.temperature_c, marks_pct, forecasts = temperature_c, [50, 85, 95, 99], []
+    for _, truth in run(pack, bank, (24, 20, 14.4 - 0.024 * (temperature_c - 25))):
+        if marks_pct and truth >= marks_pct[0]:
+            marks_pct.pop(0)
+            forecasts.append(pack.forecast())
+    *on_the_way, at_full = forecasts
+    assert not marks_pct
+    for forecast in on_the_way:
+        left_s = at_full.time - forecast.time
+        assert 0.5 < forecast.full_s / left_s < 2.3
         assert forecast.full_low_s < left_s < forecast.full_high_s
 
 

@@ -39,7 +39,7 @@ def _weather(chance: np.random.Generator, steps: int, lasts_h: float) -> Floats:
     return np.interp(np.arange(steps) * STEP_S / 3600, np.arange(len(hourly)), hourly)
 
 
-def live(home: str, seed: int, days: int, least_soc: float = _DEEP_SOC) -> tuple[Floats, Floats]:
+def live(home: str, seed: int, days: int, least_soc: float) -> tuple[Floats, Floats]:
     """The C-rate and the SOC at each step. At `least_soc`, the grid takes the load."""
     sun_c, heating_c, size, has_tariff = HOMES[home]
     chance, steps = np.random.default_rng(seed), days * _DAY
@@ -114,12 +114,15 @@ def _ratios(home: str, seed: int, least_soc: float) -> Iterator[tuple[str, Float
 
 def measure() -> Iterator[Row]:
     for home in HOMES:
-        for name, way, least_soc in (
-            ("the reserve", "empty", _DEEP_SOC),
-            ("a reserve at which the inverter stops", "empty", _RESERVE_SOC),
-            ("full", "full", _DEEP_SOC),
+        deep, stopped = (
+            [each for seed in _SEEDS for each in _ratios(home, seed, least_soc)]
+            for least_soc in (_DEEP_SOC, _RESERVE_SOC)
+        )
+        for name, way, found in (
+            ("the reserve", "empty", deep),
+            ("a reserve at which the inverter stops", "empty", stopped),
+            ("full", "full", deep),
         ):
-            found = [each for seed in _SEEDS for each in _ratios(home, seed, least_soc)]
             median, low, high, usual = np.transpose([ratios for kind, ratios in found if kind == way])
             error, usual_error = (100 * np.median(abs(ratios - 1)) for ratios in (median, usual))
             held = 100 * np.mean((low <= 1) & (high >= 1))

@@ -47,11 +47,11 @@ def test_one_sunny_day_does_not_put_off_a_usual_days_end(tmp_path):
     assert (forecast.eod_high_s or np.inf) > 20 * 3600
 
 
-def lived(folder, c_rates, least_soc, standby_c=0.0):
-    """A pack with a reserve of 40 %, whose inverter lets go of the load at `least_soc`."""
+def lived(folder, c_rates, standby_c):
+    """A pack with a reserve of 40 %, whose inverter lets go of the load there."""
     (pack, _), soc = exact_pack(folder, 40, reserve_soc_pct=40, learn=False), 0.4
     for step, wanted_c in enumerate(c_rates, 1):
-        c_rate = standby_c if wanted_c < 0 and soc <= least_soc else wanted_c
+        c_rate = standby_c if wanted_c < 0 and soc <= 0.4 else wanted_c
         soc += c_rate * STEP_S / 3600
         pack.step(step * STEP_S, 10 * c_rate, [3 + soc + 0.1 * c_rate])
     return pack, soc
@@ -60,7 +60,7 @@ def lived(folder, c_rates, least_soc, standby_c=0.0):
 @pytest.mark.parametrize("standby_c", [0.0, -0.004])
 def test_nights_spent_at_the_reserve_do_not_hide_tonights_end(tmp_path, standby_c):
     dull, bright = (np.where(HOURS < 6, charge_c, -0.04) for charge_c in (0.06, 0.1))
-    pack, soc = lived(tmp_path, [*np.tile(dull, 5), *bright[HOURS < 7]], 0.4, standby_c)
+    pack, soc = lived(tmp_path, [*np.tile(dull, 5), *bright[HOURS < 7]], standby_c)
     assert pack.forecast().eod_median_s == pytest.approx(3600 * (soc - 0.4) / 0.04, rel=0.15)
 
 

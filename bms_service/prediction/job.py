@@ -20,7 +20,7 @@ from bms_service.prediction.load.learning import learn_load
 from bms_service.prediction.load.pattern import Pattern
 from bms_service.prediction.load.rhythm import DAY_S, next_recharge_s
 from bms_service.prediction.load.spell import IDLE_C
-from bms_service.prediction.load.today import FADES_IN_S, TODAY_DOUBT
+from bms_service.prediction.load.today import FADES_IN_S, Today
 from bms_service.prediction.paths import COURSE, PATH, run_paths
 from bms_service.prediction.strides import cut_into_strides
 
@@ -80,8 +80,8 @@ class Job:
         course["most_strides"], course["reserve_soc"] = _MOST_STRIDES, reserve_soc
         course["start_a"] = self._branch_currents_a(int(weakest[0]))
         recharge_s = math.inf
-        if pattern.shifts is not None:
-            _follow_days(paths, course, pattern.shifts * one_c_a, len(strides.table), discharge * one_c_a)
+        if pattern.today is not None:
+            _follow_days(paths, course, pattern.today, len(strides.table), one_c_a)
             recharge_s = next_recharge_s(pattern.record)
         # Days after a recharge, which cell ends first is lost in the doubt about the weather.
         course["compare_until_s"] = recharge_s + DAY_S / 2
@@ -118,14 +118,14 @@ class Job:
         return drive["branch_a"] + history_a * drive["branch_memory"]
 
 
-def _follow_days(paths: Records, course: Records, shifts_a: Floats, strides: int, discharge_a: float) -> None:
+def _follow_days(paths: Records, course: Records, today: Today, strides: int, one_c_a: float) -> None:
     """Each path lives its first day as one past day went. Hours drawn from many would make all days alike."""
-    day = (drawing.shares(LOAD_DAY) * len(shifts_a)).astype(int)
-    course["followed_strides"] = strides_in_day = strides // len(shifts_a)
+    day = (drawing.shares(LOAD_DAY) * len(today.shifts)).astype(int)
+    course["followed_strides"] = strides_in_day = strides // len(today.shifts)
     course["fade"] = np.exp(-course["stride_s"] / FADES_IN_S)
     paths["first_stride"] = day * strides_in_day
-    doubt = TODAY_DOUBT * math.sqrt(1 + 2 / len(shifts_a))  # a few days show less of what can happen
-    paths["early_a"] = shifts_a[day] + (1 - np.exp(doubt * drawing.normals()[LOAD_TODAY])) * discharge_a
+    unlike = 1 - np.exp(today.doubt * drawing.normals()[LOAD_TODAY])
+    paths["early_a"] = (today.shifts[day] + unlike * today.pace) * one_c_a
 
 
 @cache

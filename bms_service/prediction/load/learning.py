@@ -18,7 +18,7 @@ from bms_service.prediction.load.rhythm import (
     usual_days,
 )
 from bms_service.prediction.load.spell import batch_means, since_change_s
-from bms_service.prediction.load.today import shifts_for_today
+from bms_service.prediction.load.today import expect_today
 
 _BATCHES = 6
 _SMALL_SAMPLE = 1.3  # Student's t over the normal quantile, for that many batches
@@ -151,7 +151,7 @@ def _daily(days: Tier, left_soc: float) -> Pattern:
     days_left = max(left_soc / _discharge(currents) / 24, 1.0)
     doubt = math.sqrt(day_var * (1 / count + 1 / (days_left * count**0.5)))
     pattern = _pattern(days, float(currents.mean()), doubt, _POWER_PRIOR, day)
-    return pattern._replace(shifts=shifts_for_today(currents.reshape(count, day)))
+    return pattern._replace(today=expect_today(currents.reshape(count, day), left_soc))
 
 
 def _irregular(record: Tier, finest: Tier, hours_left: float) -> Pattern:

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from bms_service.cells.curves import Floats
 from bms_service.prediction.load.chain import Chain
 from bms_service.prediction.load.history import Tier
+from bms_service.prediction.load.today import Today
 
 
 class Pattern(NamedTuple):
@@ -22,8 +22,8 @@ class Pattern(NamedTuple):
     """None for a load that the caller gave."""
     peak_s: float = 0.0
     """How long a peak lasts, which steps longer than that do not show."""
-    shifts: Floats | None = None
-    """For a record of whole days, the C-rate that each needs at first to go on from today."""
+    today: Today | None = None
+    """Only for a record of whole days."""
 
     def described(self, capacity_ah: float) -> dict[str, Any] | None:
         """The `load_chain` of the `forecast` message."""

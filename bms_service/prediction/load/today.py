@@ -1,4 +1,7 @@
-"""How today's standing load differs from the last days', as when the weather keeps a heater running."""
+"""How today may differ from the last days, as when the weather keeps a heater running."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,12 +9,34 @@ from bms_service.cells.curves import Floats
 from bms_service.prediction.load.spell import IDLE_C
 
 FADES_IN_S = 12 * 3600.0
-TODAY_DOUBT = 0.35
-"""In the logarithm of the discharge: no day is quite like any of the last few."""
 
 _BLOCKS = 8  # in a day
 _STANDING = 0.75  # the quantile of a block's currents, so that kettles and cookers do not count
 _USUAL_PERSISTENCE, _ITS_WEIGHT_BLOCKS = 0.3, 4.0
+_USUAL_SPREAD, _ITS_WEIGHT_DAYS = 0.25, 4.0
+_LEAST_DOUBT = 0.1
+_UNSEEN_DAYS = 6.0  # about what widens the days seen to a Student's t prediction of the next
+
+
+class Today(NamedTuple):
+    shifts: Floats
+    """The C-rate that each past day needs at first to go on from today."""
+    pace: float
+    """The usual C-rate of discharge, over the hours that would use up what is left."""
+    doubt: float
+    """In the logarithm of that pace: how far today may be from the past day that stands for it."""
+
+
+def expect_today(days: Floats, left_soc: float) -> Today:
+    """The doubt is this home's own: how much its days have differed over the same hours."""
+    count, length = days.shape
+    drawn = -np.minimum(days, 0.0).cumsum(axis=1) * 24 / length
+    last = min(int(np.searchsorted(drawn.mean(axis=0), left_soc)), length - 1)
+    usual = max(float(drawn[:, last].mean()), 1e-6)
+    squares = _ITS_WEIGHT_DAYS * _USUAL_SPREAD**2 + count * float(drawn[:, last].var()) / usual**2
+    variance = squares / (_ITS_WEIGHT_DAYS + count - 1)
+    doubt = math.sqrt(_LEAST_DOUBT**2 + variance * _UNSEEN_DAYS / count)
+    return Today(shifts_for_today(days), usual * length / (24 * (last + 1)), doubt)
 
 
 def shifts_for_today(days: Floats) -> Floats:

@@ -20,12 +20,13 @@ _DEEP_SOC, _RESERVE_SOC, _FULL_SOC = 0.1, 0.3, 0.99
 _SEEDS = range(100, 106)  # the settings were chosen on others
 _DAY = 86_400 // STEP_S
 
-# The panels' peak and the heating's mean, in C; the household's size; whether the grid fills it at night.
+# The panels' peak and the heating's mean, in C; the household's size; what else fills it.
 HOMES = {
-    "panels": (0.3, 0.0, 2.2, False),
-    "panels and a heat pump": (0.35, 0.025, 1.0, False),
-    "night tariff": (0.0, 0.0, 1.8, True),
-    "night tariff, a few panels and a heat pump": (0.1, 0.025, 1.2, True),
+    "panels": (0.3, 0.0, 2.2, None),
+    "panels and a heat pump": (0.35, 0.025, 1.0, None),
+    "night tariff": (0.0, 0.0, 1.8, "tariff"),
+    "night tariff, a few panels and a heat pump": (0.1, 0.025, 1.2, "tariff"),
+    "generator, started at any hour of the day": (0.0, 0.0, 1.65, "generator"),
 }
 
 
@@ -41,15 +42,18 @@ def _weather(chance: np.random.Generator, steps: int, lasts_h: float) -> Floats:
 
 def live(home: str, seed: int, days: int, least_soc: float) -> tuple[Floats, Floats]:
     """The C-rate and the SOC at each step. At `least_soc`, the grid takes the load."""
-    sun_c, heating_c, size, has_tariff = HOMES[home]
+    sun_c, heating_c, size, charger = HOMES[home]
     chance, steps = np.random.default_rng(seed), days * _DAY
     hour = np.arange(steps) % _DAY * STEP_S / 3600
     wanted = size * np.fromiter(household(seed), float, 4 * steps).reshape(-1, 4).mean(axis=1)
     wanted -= heating_c * np.exp(0.4 * _weather(chance, steps, 24))
-    sky = 1 / (1 + np.exp(-1.5 * _weather(chance, steps, 12) - (0.0 if has_tariff else 1.5)))
+    sky = 1 / (1 + np.exp(-1.5 * _weather(chance, steps, 12) - (0.0 if charger else 1.5)))
     wanted += sun_c * sky * np.maximum(np.sin(np.pi * (hour - 7) / 10), 0.0)
-    if has_tariff:
+    if charger == "tariff":
         wanted[hour < 6] = 0.2
+    elif charger:
+        running_h = hour - np.repeat(chance.uniform(7, 17, days), _DAY)
+        wanted += 0.22 * ((running_h > 0) & (running_h < 5.5))
     moves = wanted * STEP_S / 3600
     socs = np.array(
         list(itertools.accumulate(moves, lambda soc, move: min(max(soc + move, least_soc), 1.0), initial=0.6))
@@ -82,7 +86,10 @@ def _told(history: LoadHistory, soc: float) -> Forecast:
 
 
 def _ratios(home: str, seed: int, least_soc: float) -> Iterator[tuple[str, Floats]]:
-    """The median, low, high and usual time over the true one, wherever the end comes before the other end."""
+    """The median, low, high and usual time over the true one, wherever the end comes before the other end.
+
+    That choice favours early ends, so the 5 % point is judged on every forecast: was it too late?
+    """
     rates_c, socs = live(home, seed, 14, least_soc)
     ways = dict.fromkeys(_crossings(socs, (0.85, 0.7, 0.5)), "empty") | dict.fromkeys(
         _crossings(-socs, (-0.4, -0.6, -0.8)), "full"
@@ -94,6 +101,8 @@ def _ratios(home: str, seed: int, least_soc: float) -> Iterator[tuple[str, Float
             continue
         empty, full = int(np.argmax(socs[step:] <= _RESERVE_SOC)), int(np.argmax(socs[step:] >= _FULL_SOC))
         forecast = _told(history, soc)
+        if way == "empty" and forecast.status == "ok" and step + _DAY < len(socs):
+            yield "warning", np.array([0 < empty * STEP_S < min(forecast.eod_jitp5_s or np.inf, 86_400)])
         if way == "empty" and 0 < empty < full:
             steps, end_soc, times_s = (
                 empty,
@@ -128,6 +137,8 @@ def measure() -> Iterator[Row]:
             held = 100 * np.mean((low <= 1) & (high >= 1))
             measured = f"median error {error:.0f} % (usual method {usual_error:.0f} %); {held:.0f} % held"
             yield Row(f"Time to {name}, {home}", measured, "the interval holds 85 %", bool(held >= 85))
+        late = 100 * np.mean([is_late for kind, is_late in stopped if kind == "warning"])
+        yield Row(f"`eod_jitp5_s` is too late, {home}", f"{late:.0f} %", "under 10 %", bool(late < 10))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,9 @@ from bms_service.filters.compiled import Records
 from bms_service.filters.normal import Z_975
 from bms_service.filters.string import sum_up
 from bms_service.prediction.draws import LOAD_MEAN, LOAD_TIMING, normals
-from bms_service.prediction.load.charging import Supply
+from bms_service.prediction.load.history import Tier
+from bms_service.prediction.load.supply import Supply
+from bms_service.prediction.load.tails import tail_hours_per_soc
 from bms_service.prediction.quantiles import reached_s
 
 FULL_SOC = 0.99
@@ -25,6 +27,7 @@ class Filling(NamedTuple):
     supply: Supply
     cells: Records
     models: Records
+    past: Tier
 
     def fields(self) -> dict[str, Any]:
         """Those of the `forecast` message. A time is None if the supply ends first."""
@@ -51,7 +54,10 @@ class Filling(NamedTuple):
         return 3600 * (widths * np.maximum(hours_per_soc - 1 / rates_c[:, None], 0.0)).sum(axis=1)
 
     def _hours_per_soc(self, socs: Any) -> Any:
-        """At the voltage of a full cell. Lead-acid is held far above that, and waits for its sulphate."""
+        """At the voltage of a full cell, or as the last charges went, if that was slower.
+
+        Lead-acid is held far above that voltage, and waits for its sulphate.
+        """
         model = self.models[0]
         if model["taper_h"]:
             return model["taper_h"] / (1 - socs)
@@ -60,4 +66,5 @@ class Filling(NamedTuple):
         branches_ohm = np.interp(socs, curve[0], model["branch_ohm"][:, :knots].sum(axis=0))
         v_per_c = one_c_a * (self.cells["resistance_ohm"].mean() + branches_ohm)
         room_v = np.maximum(np.interp(1.0, *curve) - np.interp(socs, *curve), 1e-3)
-        return v_per_c / room_v + model["lag_s"].sum() / 3600 / (1 - socs)
+        seen = tail_hours_per_soc(self.past, float(np.interp(FULL_SOC, *curve)), 1 - socs)
+        return np.maximum(v_per_c / room_v + model["lag_s"].sum() / 3600 / (1 - socs), seen)

@@ -18,10 +18,11 @@ from bms_service.prediction.forecast import Forecast
 from bms_service.prediction.job import Job
 from bms_service.prediction.limits import lay_out_limits, tabulate_blend
 from bms_service.prediction.load.chain import learn_chain, walk
-from bms_service.prediction.load.charging import Supply, expect_supply
+from bms_service.prediction.load.charging import expect_supply
 from bms_service.prediction.load.given import Load
 from bms_service.prediction.load.history import LoadHistory, Tier
 from bms_service.prediction.load.spell import IDLE_C, find_spell
+from bms_service.prediction.load.supply import Supply
 from bms_service.prediction.power import PowerSearch
 from bms_service.prediction.standing import Moment, Standing
 
@@ -60,26 +61,25 @@ class Predictor:
         if time_s is None:
             return partial(Forecast, time=None, status="learning")
         if load is not None:
-            return self._given_job(belief, models, time_s, load)
+            return self._given_job(belief, models, time_s, load, history.tiers()[-1])
         soc, soc_low, *_ = sum_up(belief.cells)
         moment = Moment(time_s, soc, soc_low, history.latest_c)
         if self._standing and (forecast := self._standing.at(moment)):
             return lambda: forecast
         tiers = history.tiers()
-        job = _with_filling(
-            self._learnt_job(belief, models, time_s, tiers, sample_s), expect_supply(tiers), belief, models
-        )
+        job = self._learnt_job(belief, models, time_s, tiers, sample_s)
+        job = _with_filling(job, expect_supply(tiers, sample_s or 1.0), belief, models, tiers[-1])
         self._standing = Standing(moment, job, float(self._limits["reserve_soc"][0]))
         return self._standing.make
 
     def _given_job(
-        self, belief: Filter, models: Records, time_s: float, load: Load
+        self, belief: Filter, models: Records, time_s: float, load: Load, past: Tier
     ) -> Callable[[], Forecast]:
         model, ohm = self._model, float(belief.cells["resistance_ohm"].mean())
         pattern = load.pattern(model.capacity_ah, self._series, model.nominal_voltage_v, ohm)
         supply = Supply.steady(pattern.mean) if pattern.mean > IDLE_C else None
         return _with_filling(
-            partial(self._job(belief, models, time_s).under, pattern), supply, belief, models
+            partial(self._job(belief, models, time_s).under, pattern), supply, belief, models, past
         )
 
     def _learnt_job(
@@ -108,11 +108,11 @@ class Predictor:
 
 
 def _with_filling(
-    job: Callable[[], Forecast], supply: Supply | None, belief: Filter, models: Records
+    job: Callable[[], Forecast], supply: Supply | None, belief: Filter, models: Records, past: Tier
 ) -> Callable[[], Forecast]:
     if supply is None:
         return job
-    filling = Filling(supply, _copy(belief.cells), models)
+    filling = Filling(supply, _copy(belief.cells), models, past)
     return lambda: dataclasses.replace(job(), **filling.fields())
 
 

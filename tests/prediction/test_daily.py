@@ -1,35 +1,17 @@
-"""A home's days, the time to full, and how long a forecast stands."""
+"""A home's days, and how long a forecast stands."""
 
 import itertools
 
 import numpy as np
 import pytest
 
-from bms_service import Forecast, Load, Pack
+from bms_service import Forecast, Pack
 from bms_service.prediction.job import Job
 from bms_service.prediction.load.history import LoadHistory
 from bms_service.prediction.load.learning import learn_load
 from bms_service.prediction.load.rhythm import _daily_correlation
-from bms_service.prediction.load.today import shifts_for_today
-from simulators.pack import SimulatedPack
-from simulators.runs import run_cycle
-from tests.support.predicting import driven, exact_pack, feed
-
-STEP_S = 300
-HOURS = np.arange(0, 24, STEP_S / 3600)
-
-
-def after(folder, c_rates, soc_pct, **settings):
-    """A pack of 10 Ah that knows its SOC, and has this load behind it."""
-    pack, _ = exact_pack(folder, soc_pct, **settings)
-    for c_rate in c_rates:
-        pack._memory.history.add(STEP_S, 10 * c_rate)
-    pack._memory.timeline.usual_step_s = STEP_S
-    return pack
-
-
-def days_until(day, hour, count=5):
-    return np.concatenate([*[day] * count, day[: round(hour * 3600 / STEP_S)]])
+from bms_service.prediction.load.today import expect_today, shifts_for_today
+from tests.support.predicting import HOURS, STEP_S, after, days_until, driven, exact_pack, feed
 
 
 def test_a_heavy_evening_that_comes_every_day_is_not_taken_to_last_all_night(tmp_path):
@@ -86,38 +68,14 @@ def test_todays_load_carries_over_only_in_a_home_where_such_a_load_lasts():
     assert not shifts_for_today(fickle).any()
 
 
-@pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
-def test_the_time_to_full_allows_for_the_chargers_taper(chemistry):
-    battery = SimulatedPack(chemistry, series=1, capacity_ah=2.0, soc_pct=6)
-    pack = Pack({"nmc": "inr18650-20r", "lfp": "a123-26650"}[chemistry], capacity_ah=2.0, initial_soc_pct=6)
-    readings = itertools.islice(run_cycle(battery, "markov", step_s=5), 3000)
-    for reading in itertools.takewhile(lambda each: each.truth.soc_pct < 50, readings):
-        feed(pack, reading)
-    forecast = pack.forecast()
-    left_s = next(each for each in readings if each.truth.soc_pct >= 98).time_s - forecast.time
-    assert (forecast.status, forecast.eod_s) == ("not_discharging", None)
-    assert forecast.full_s == pytest.approx(left_s, rel=0.2)
-    assert forecast.full_low_s < left_s < forecast.full_high_s
+def test_todays_doubt_follows_how_much_the_days_differ_before_the_end():
+    def today(early_sizes, late_sizes):
+        return expect_today(-0.04 * np.repeat(np.transpose([early_sizes, late_sizes]), 72, axis=1), 0.3)
 
-
-def test_panels_are_expected_to_follow_the_sun_and_to_set(tmp_path):
-    day = 0.15 * np.sin(np.pi * (HOURS - 6) / 12).clip(0) - 0.01
-    morning = after(tmp_path, days_until(day, 8), 40).forecast()
-    needed_s = STEP_S * np.argmax(day[HOURS >= 8].cumsum() * STEP_S / 3600 > 0.59)
-    assert morning.full_s == pytest.approx(needed_s, rel=0.2)
-    assert after(tmp_path, days_until(day, 16), 40).forecast().full_low_s is None
-
-
-def test_an_empty_batterys_rest_before_dawn_is_not_taken_for_daylight(tmp_path):
-    day = (0.15 * np.sin(np.pi * (HOURS - 6) / 12).clip(0) - 0.01) * (HOURS > 6)
-    needed_s = STEP_S * np.argmax(day[HOURS >= 8].cumsum() * STEP_S / 3600 > 0.59)
-    assert after(tmp_path, days_until(day, 8), 40).forecast().full_s == pytest.approx(needed_s, rel=0.2)
-
-
-def test_a_given_charge_has_a_time_to_full_and_a_discharge_has_none(tmp_path):
-    pack, _ = exact_pack(tmp_path, 49)
-    assert pack.forecast(Load(current_a=0.5)).full_s == pytest.approx(10 * 3600, rel=0.01)
-    assert pack.forecast(Load(current_a=-1)).full_s is None
+    alike, unlike = [1.0] * 7, [1, 0.5, 1.5, 1, 0.5, 1.5, 1]
+    assert today(alike, unlike).doubt == today(alike, alike).doubt < 0.55 * today(unlike, alike).doubt
+    assert today(alike[:2], alike[:2]).doubt > 2 * today(alike, alike).doubt
+    assert today(alike, [3.0] * 7).pace == pytest.approx(0.04)
 
 
 def test_a_standing_forecast_counts_down_and_stays_near_a_new_one(monkeypatch):

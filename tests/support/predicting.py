@@ -12,6 +12,9 @@ from simulators.pack import SimulatedPack
 
 _EXACT = dict.fromkeys(("soc_sd_pct", "capacity_sd_pct", "resistance_sd_pct", "voltage_sd_v"), 0.0)
 
+STEP_S = 300
+HOURS = np.arange(0, 24, STEP_S / 3600)
+
 STRAIGHT_CELL = {
     "capacity_ah": 10.0,
     "limits": {"min_voltage_v": 3.2, "max_voltage_v": 4.2},
@@ -27,6 +30,19 @@ def exact_pack(folder, soc_pct, cell=STRAIGHT_CELL, voltage_v=None, **settings):
     pack = Pack(path, initial_soc_pct=soc_pct, initial_soc_sd_pct=1e-3, **settings)
     pack._memory.belief.cells["doubt"] = 0.0
     return pack, pack.step(0.0, 0.0, [voltage_v] * pack.settings.series)
+
+
+def after(folder, c_rates, soc_pct, **settings):
+    """A pack of 10 Ah that knows its SOC, and has this load behind it."""
+    pack, _ = exact_pack(folder, soc_pct, **settings)
+    for c_rate in c_rates:
+        pack._memory.history.add(STEP_S, 10 * c_rate)
+    pack._memory.timeline.usual_step_s = STEP_S
+    return pack
+
+
+def days_until(day, hour, count=5):
+    return np.concatenate([*[day] * count, day[: round(hour * 3600 / STEP_S)]])
 
 
 def feed(pack, reading):

@@ -14,7 +14,7 @@ from simulators.reading import Reading
 from simulators.runs import under_ceiling
 
 _DAY_S, _YEAR_DAYS = 86_400, 365
-_TAIL_C_RATE = 0.02
+_TAIL_C_RATE, _DRAIN_C_RATE = 0.02, 0.0005
 _A_BOARDS = Sensors(current_offset_a=0.4, current_gain=1.01, dead_band_a=0.5, current_noise_c_rate=0.0003)
 
 
@@ -37,6 +37,10 @@ class Home:
     """Here the house goes over to the grid."""
     highest_soc_pct: float = math.inf
     """Here the charger stops."""
+    charge_v: float | None = None
+    """For each cell, if not the chemistry's usual."""
+    used_and_idle_days: tuple[int, int] = (1, 0)
+    """In turn, as on a boat. While idle it has only a small drain."""
     sensors: Sensors = _A_BOARDS
     ailments: Sequence[Ailment] = ()
     balancing: bool = True
@@ -86,15 +90,19 @@ def live(home: Home, days: int) -> Iterator[Moment]:
         seed=home.seed,
     )
     new, chance, on_grid = pack.cells, np.random.default_rng(home.seed), False
+    make = dataclasses.replace(new.chemistry, charge_v=home.charge_v or new.chemistry.charge_v)
     if home.curve:
         soc, ocv_v = zip(*home.curve, strict=True)
-        make = dataclasses.replace(new.chemistry, ocv_soc=soc, ocv_v=ocv_v)
-        new = Cells(make, new.capacity_ah, new.resistance_ratio)
+        make = dataclasses.replace(make, ocv_soc=soc, ocv_v=ocv_v)
+    pack.chemistry, new = make, Cells(make, new.capacity_ah, new.resistance_ratio)
     for day in range(days):
         _age(pack, new, home.true_share - home.loss_a_year * day / _YEAR_DAYS, home.chemistry == "lfp")
         air_c = 17 + 7 * math.cos(2 * math.pi * (home.first_day + day) / _YEAR_DAYS)
         is_filled = False
-        for index, wanted_a in enumerate(_day_of_demand(home, home.first_day + day, chance).tolist()):
+        demand_a = _day_of_demand(home, home.first_day + day, chance)
+        if day % sum(home.used_and_idle_days) >= home.used_and_idle_days[0]:
+            demand_a[:] = -_DRAIN_C_RATE * home.capacity_ah
+        for index, wanted_a in enumerate(demand_a.tolist()):
             pack.air_c = air_c - 2 * math.cos(2 * math.pi * index * home.step_s / _DAY_S)
             on_grid = pack.soc_pct < home.lowest_soc_pct + 5 * on_grid
             is_topped = pack.soc_pct > (97 if is_filled else home.highest_soc_pct)

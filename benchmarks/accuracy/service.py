@@ -28,6 +28,10 @@ HOMES = {
     "Summer, full most days": (Home(seed=101), 40),
     "From autumn into a winter with no full charge": (Home(seed=102, first_day=80, sensors=_READS_LOW), 90),
     "A tenth of the capacity gone": (Home(seed=103, true_share=0.9, sun_c_rate=0.18), 40),
+    "A boat, laid up 10 days in 15 with a drain that reads as zero": (
+        Home(seed=105, used_and_idle_days=(5, 10), load_c_rate=0.015, sensors=Sensors(dead_band_a=0.3)),
+        45,
+    ),
     "NMC": (Home(seed=104, chemistry="nmc", true_share=0.93, sun_c_rate=0.15), 40),
 }
 MAKES = {

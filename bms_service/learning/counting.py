@@ -5,8 +5,12 @@ import numpy as np
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
 from bms_service.learning.frames import ODOMETER_FIELDS
-from bms_service.learning.unknowns import AT, NOW, Epochs
+from bms_service.learning.unknowns import AT, COUNT, NOW, Epochs
 
+MOVING = np.array([*range(AT["asymmetry"].stop), NOW["drain"]])
+"""The unknowns that move charge."""
+
+_STANDING_C, _LAID_UP_AFTER_H = 0.004, 12.0
 _WIDEST_STRAY_SD = 0.35
 _MISHAP_CHANCE = 1e-7  # that charge moves unseen with no gap: a bypassed sensor, or another battery
 _RESTING_SD_PER_ROOT_DAY = 0.003
@@ -25,13 +29,23 @@ def counted(steps: dict[str, Floats], values: Floats, offset_c: Floats) -> Float
     )
 
 
+def _standing_h(steps: dict[str, Floats]) -> Floats:
+    """By the end of each link, for how long the battery has been seen to be hardly used."""
+    seen_h = steps["reading_h"] + steps["zero_h"]
+    is_used, hours = steps["moved"] > _STANDING_C * seen_h, np.cumsum(seen_h)
+    return np.asarray(hours - np.maximum.accumulate(hours * is_used))
+
+
 class Links:
     """One between each two frames."""
 
-    def __init__(self, rows: Records, epochs: Epochs, used_share: float) -> None:
+    def __init__(self, rows: Records, epochs: Epochs, used_share: float, float_v: float) -> None:
+        """Over `float_v`, a charger carries the standing load."""
         self._steps = steps = {name: np.diff(rows[name]) for name in ODOMETER_FIELDS}
         self._epochs = (epochs.weights[1:] + epochs.weights[:-1]) / 2
         self._sensor_epochs = (epochs.sensor_weights[1:] + epochs.sensor_weights[:-1]) / 2
+        self.is_laid_up = (_standing_h(steps) > _LAID_UP_AFTER_H) & (rows["voltage_v"][1:] < float_v)
+        self.drained_h = steps["zero_h"] * self.is_laid_up
         self.gaps = steps["gaps"].round()
         unseen_days = np.maximum(steps["hours"] - steps["reading_h"] - steps["zero_h"], 0) / 24
         self.counting_var = (
@@ -48,22 +62,35 @@ class Links:
         return np.asarray(np.exp(values[NOW["size"]] + self._epochs @ values[AT["wear"]]))
 
     def moves(self, values: Floats) -> Floats:
-        return self.gains(values) * counted(self._steps, values, self._sensor_epochs @ values[AT["offset"]])
+        seen = counted(self._steps, values, self._sensor_epochs @ values[AT["offset"]])
+        return np.asarray(self.gains(values) * (seen + values[NOW["drain"]] * self.drained_h))
 
     def derivatives(self, values: Floats, moves: Floats) -> Floats:
-        """By the unknowns up to the sensor's asymmetry; the others move no charge.
+        """By each of `MOVING`.
 
         The count's error is one of charge, so `moves` are those of SOC itself. Taken as an error in SOC,
         it would shrink as the capacity grows, and a noisy sensor would inflate that.
         """
         steps, gain = self._steps, self.gains(values)
-        derivatives = np.zeros((len(moves), AT["asymmetry"].stop))
+        derivatives = np.zeros((len(moves), len(MOVING)))
         derivatives[:, NOW["size"]] = moves
         derivatives[:, AT["wear"]] = self._epochs * moves[:, None]
         derivatives[:, AT["offset"]] = -self._sensor_epochs * (gain * steps["reading_h"])[:, None]
         derivatives[:, NOW["idle"]] = gain * steps["zero_h"]
         derivatives[:, NOW["asymmetry"]] = gain * steps["charged"]
+        derivatives[:, -1] = gain * self.drained_h
         return derivatives
+
+    def while_laid_up(self) -> tuple[Floats, Floats]:
+        """The mean C-rate by each unknown, and as read: where the sensor showed zero, and where a drain."""
+        steps, by_values, read_c = self._steps, np.zeros((2, COUNT)), np.zeros(2)
+        by_links = self.derivatives(np.zeros(COUNT), np.zeros(len(self.gaps)))
+        for index, is_kind in enumerate((steps["reading_h"] < 1e-6, steps["count"] < -1e-9)):
+            weights = self.is_laid_up & is_kind
+            if (hours := weights @ (steps["reading_h"] + steps["zero_h"])) > _LAID_UP_AFTER_H:
+                by_values[index, MOVING] = weights @ by_links / hours
+                read_c[index] = weights @ steps["count"] / hours
+        return by_values, read_c
 
     def cost(self, was_used: Floats) -> float:
         return -float(np.log(np.where(was_used > 0, self._used_chance, 1 - self._used_chance)).sum())

@@ -20,6 +20,7 @@ _WIDENING = 1.7  # the loss takes the frames' errors for more independent than t
 _LEAST_CAPACITY_SD = 0.017
 _UNPROVEN_BY_LOWEST_SOC = (0.0, 0.3), (0.3, 1.0)
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
+_MOST_MAP_SD = 0.15  # a plateau has no slope to bound the error, but it has ends
 _ERROR_REACH_SOC = 0.04
 
 
@@ -108,7 +109,7 @@ def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats
     """The error that the unknowns leave in SOC, once it is counted from the last frame to each of `soc`."""
     moves = solution.last_by_values + np.outer(soc - solution.guess.soc[-1], by_gain)
     variance = ((moves @ covariance) * moves).sum(axis=1)
-    return np.asarray(np.sqrt(variance + least_sd**2))
+    return np.asarray(np.sqrt(np.minimum(variance, _MOST_MAP_SD**2) + least_sd**2))
 
 
 def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, rivalry: Rivalry) -> Lesson:
@@ -144,7 +145,7 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
         counting_ratio=solution.shown_noise.counting,
         offset_c=one["offset"],
         offset_sd_c=math.sqrt(covariance[NOW["offset"], NOW["offset"]]),
-        idle_c=one["idle"],
+        idle_c=one["idle"] + one["drain"] * smoother.links.is_laid_up[-1],
         asymmetry=one["asymmetry"],
         cell_soc=soc + cells.values @ by_depth,
         cell_soc_sd=np.sqrt(

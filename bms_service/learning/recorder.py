@@ -13,6 +13,8 @@ from bms_service.learning.frames import FRAME, ODOMETER_FIELDS, SIGNAL_FIELDS, F
 
 _SHORTEST_S, _USUAL_S, _LONGEST_S = 30.0, 900.0, 3600.0
 _LEAST_SOC, _MOST_SOC, _MOST_ON_KNEE_SOC = 0.01, 0.02, 0.007  # moved within a frame
+_FLICKER_V, _FLICKER_SOC = 0.015, 0.002
+_FAINT_C = 0.002
 _LOOK_S = 43_200.0  # of rest, worth as much as the most charge that a frame may hold
 SLOW_BRANCH_S = 300.0
 _LINGERING_S, _LINGERING_C = 5000.0, 0.003
@@ -77,6 +79,9 @@ def _follow_history(now: Record, model: Record, work: Record, step_s: float) -> 
     now.rate_c = work.drive.current_a * 3600 / model.capacity_as
     saturated = math.asinh(now.rate_c / _LINGERING_C)
     now.lingering = saturated + math.exp(-step_s / _LINGERING_S) * (now.lingering - saturated)
+    # So faint a charge is more often a drain that the sensor got wrong, and a frame cannot be taken back.
+    if 0 < work.drive.net_a * 3600 < _FAINT_C * model.capacity_as and now.rate_c < _FAINT_C:
+        return
     now.hysteresis += (1 - motion.hysteresis_decay) * (motion.hysteresis_balance - now.hysteresis)
     now.slow_hysteresis = clip(now.slow_hysteresis + 2 * motion.charge_soc / _SLOW_HYSTERESIS_SPAN, -1.0, 1.0)
     now.unsettled = max(now.unsettled - abs(motion.charge_soc) / _SETTLING_SOC, 0.0)
@@ -117,7 +122,8 @@ def _record(
             highest_v = max(highest_v, voltages_v[index])
     if highest_v == -math.inf:
         return False
-    on_knee = 1.0 * (highest_v - drop_v - KNEE_MARGIN_OF_LOAD * now.load_v > model.top_knee_v + KNEE_MARGIN_V)
+    up_knee_v = highest_v - drop_v - KNEE_MARGIN_OF_LOAD * now.load_v - model.top_knee_v - KNEE_MARGIN_V
+    on_knee = 1.0 * (up_knee_v > 0)
     if frame.seconds == 0:
         frame.start_count, frame.on_knee, frame.start_s = now.count, on_knee, now.hours * 3600 - step_s
     # After a discharge, a cell on the shelf above the knee rests as low as the knee itself begins.
@@ -130,13 +136,12 @@ def _record(
         numbers[1, field] += step_s * numbers[0, field]
     seconds, moved = now.hours * 3600 - frame.start_s, abs(now.count - frame.start_count)
     is_long = seconds >= (_USUAL_S if moved > _LEAST_SOC else _LONGEST_S)
+    # A float at the knee's very edge would otherwise end a frame with every flicker.
+    has_crossed = on_knee != frame.on_knee and (abs(up_knee_v) > _FLICKER_V or moved > _FLICKER_SOC)
     return bool(
         is_rested
         or is_long
-        or (
-            seconds >= _SHORTEST_S
-            and (moved > (_MOST_ON_KNEE_SOC if on_knee else _MOST_SOC) or on_knee != frame.on_knee)
-        )
+        or (seconds >= _SHORTEST_S and (moved > (_MOST_ON_KNEE_SOC if on_knee else _MOST_SOC) or has_crossed))
     )
 
 

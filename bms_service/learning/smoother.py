@@ -9,9 +9,10 @@ import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.learning.chain import solve_chain
-from bms_service.learning.counting import Links
+from bms_service.learning.counting import MOVING, Links
 from bms_service.learning.frames import Frames
 from bms_service.learning.plain import Plain
+from bms_service.learning.possible import Possible
 from bms_service.learning.unknowns import ANYWHERE_SD, NOW, Epochs, Prior
 from bms_service.learning.voltage import Response, VoltageModel, with_possible_stretch
 
@@ -111,7 +112,8 @@ class Smoother:
         """
         self.epochs, self.prior = epochs, prior
         self.voltage = VoltageModel(plain, frames.rows, self.epochs)
-        self.links = Links(frames.rows, self.epochs, used_share)
+        self.links = Links(frames.rows, self.epochs, used_share, plain.top_knee_v)
+        self._possible = Possible(plain, self.links)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
         self._noise, first = noise, frames.rows[0]
         self._start_soc = float(first["filter_soc"])
@@ -171,7 +173,8 @@ class Smoother:
         misfits += _student_cost((point.bounds / point.bound_sd) ** 2, _degrees(point.is_led))
         start_cost = _student_cost(((self._start_soc - point.guess.soc[0]) / self._start_sd) ** 2, _DEGREES)
         counting_cost = 0.5 * (jumps**2 / self._link_var(point.guess)).sum()
-        return float(weights @ misfits + counting_cost + start_cost + point.prior_cost)
+        prior_cost = point.prior_cost + self._possible.cost(point.guess.values)
+        return float(weights @ misfits + counting_cost + start_cost + prior_cost)
 
     def _step(self, point: _Point, sd_v: Floats) -> tuple[Floats, Floats, Solution]:
         """The change in the unknowns and in SOC, with the frames eliminated along their chain."""
@@ -183,18 +186,17 @@ class Smoother:
         link_var = self._link_var(guess)
         ties, jumps = 1 / link_var, np.diff(guess.soc) - point.moves
         by_links = self.links.derivatives(guess.values, point.moves + jumps * (1 - guess.was_used))
-        counting = slice(by_links.shape[1])
 
         weighted = response.derivatives * weights[:, None]
         normal = point.precision + weighted.T @ response.derivatives
-        normal[counting, counting] += (by_links.T * ties) @ by_links
+        normal[np.ix_(MOVING, MOVING)] += (by_links.T * ties) @ by_links
         gradient = weighted.T @ response.residual_v - point.precision @ (guess.values - self.prior.mean)
-        gradient[counting] += by_links.T @ (ties * jumps)
+        gradient[MOVING] += by_links.T @ (ties * jumps)
 
         sides = np.empty((len(looks), len(gradient) + 1))
         np.multiply(weighted, response.slope_v[:, None], out=sides[:, :-1])
         sides[:, -1] = weights * response.slope_v * response.residual_v + bound_weights * point.bounds
-        for columns, pull in ((counting, by_links * ties[:, None]), (-1, ties * jumps)):
+        for columns, pull in ((MOVING, by_links * ties[:, None]), (-1, ties * jumps)):
             sides[1:, columns] -= pull
             sides[:-1, columns] += pull
         own = weights * response.slope_v**2 + bound_weights + 1 / len(looks)
@@ -209,10 +211,10 @@ class Smoother:
         root = np.linalg.cholesky(normal * np.outer(scales, scales))
         inverse_root = np.linalg.inv(root) * scales
         covariance = inverse_root.T @ inverse_root
-        change = covariance @ (gradient - reduced[:, -1])
+        change = self._possible.kept(guess.values, covariance @ (gradient - reduced[:, -1]), covariance)
         soc_change = solved[:, -1] - solved[:, :-1] @ change
 
-        jumps = jumps + np.diff(soc_change) - by_links @ change[counting]
+        jumps = jumps + np.diff(soc_change) - by_links @ change[MOVING]
         log_determinant += 2 * np.log(root.diagonal() / scales).sum() + np.log(link_var).sum()
         cost = self._cost(point, sd_v, looks) + self.links.cost(guess.was_used) + 0.5 * log_determinant
         cost += self.looks @ np.log(sd_v * ~response.on_knee + response.on_knee)

@@ -44,6 +44,7 @@ _SIZES = {
     "knee": 1,  # the top knee's width over the plain one's, less 1
     "kin": KIN,  # how much of the way the curve lies towards those of other layered oxides
     "shoulder": 1,  # how far the end of the plateau climbs before the top knee, in volts
+    "drain": 1,  # what is added to `idle` once the battery is laid up
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
@@ -55,6 +56,7 @@ _WEAR_SD = 0.036
 _LEAN = 0.5  # cells wear more than they gain, and a curve lies towards its kin's more than away
 _MAKE_STRETCH_SD = 0.065  # large cells agree to 0.02, but a few packs are built of small ones, at 0.16
 _OFFSET_SD_C, _OFFSET_WALK_C = 0.002, 0.00003  # the second in a day
+_USUAL_DRAIN, _DRAIN_SD = 0.2, 0.4  # of the dead band: the board itself draws some
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
 _KIN_SDS = (0.12, 0.2)
@@ -188,7 +190,10 @@ class Prior:
         for epoch, variance in enumerate(daily_var * (days + 1e-3), 1):
             since, step = each[epoch:].sum(axis=0), each[epoch] - each[epoch - 1]
             self._add("offset", variance * np.outer(since, since), repeats=False, tail=1, seen_in=step)
-        self._add("idle", dead_band_c(float(plain.model.capacity_ah)) ** 2, repeats=False)
+        unseen_c = dead_band_c(float(plain.model.capacity_ah))
+        self._add("idle", unseen_c**2, repeats=False)
+        self._add("drain", (_DRAIN_SD * unseen_c) ** 2, repeats=False)
+        self.mean[AT["drain"]] = -_USUAL_DRAIN * unseen_c
         self._add("asymmetry", 0.005**2, repeats=False)
 
     def _believe_in_curve(self, plain: Plain) -> None:

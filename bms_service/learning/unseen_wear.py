@@ -9,7 +9,7 @@ from bms_service.cells.curves import Floats
 from bms_service.filters.normal import Z_975
 from bms_service.learning.plain import Plain
 from bms_service.learning.smoother import Solution
-from bms_service.learning.unknowns import AT
+from bms_service.learning.unknowns import AT, NOW
 from bms_service.learning.voltage import TOP_FOOT_SOC
 
 _PROVEN_CAPACITY_SD = 0.04
@@ -43,12 +43,21 @@ def _with_deviation(covariance: Floats, weights: Floats, sd: float) -> Floats:
     return np.asarray(covariance + np.outer(with_sum, with_sum) * (sd**2 - variance) / variance**2)
 
 
+def _short_of_full(solution: Solution, covariance: Floats) -> Lean:
+    """A finished charge reads full, but on a wide knee a low charging voltage leaves some room."""
+    fullest, widening = solution.response.fullest, float(solution.guess.values[NOW["knee"]])
+    room = min(widening * (1 - fullest), 1 - TOP_FOOT_SOC) if fullest and widening > 0 else 0.0
+    return Lean(covariance, at_empty=-max(room, 0.0) / 2, keeps_far_end=True)
+
+
 def _on_a_plateau(solution: Solution, covariance: Floats, by_gain: Floats) -> Lean:
     """Until a charge ends, nothing shows how much of LFP's upper plateau wear, imbalance or the make took.
 
     All three can only put SOC higher, and together only so far that its highest yet was still short of full.
     """
-    if solution.has_been_full or by_gain @ covariance @ by_gain < _PROVEN_CAPACITY_SD**2:
+    if solution.has_been_full:
+        return _short_of_full(solution, covariance)
+    if by_gain @ covariance @ by_gain < _PROVEN_CAPACITY_SD**2:
         return Lean(covariance)
     covariance = _with_deviation(covariance, by_gain, (_UNSEEN_WEAR + _UNSEEN_SURPLUS) / 2 / Z_975)
     highest_soc = max(float(solution.guess.soc.max()), 0.5)

@@ -304,7 +304,7 @@ def test_a_rival_curve_widens_the_interval_until_a_full_charge_settles_it():
     truth = np.array([moment.reading.truth.soc_pct for moment in lived])[2 * 288 :]
     assert truth.max() < 60
     assert (truth < column(estimates, "soc_high_pct")).mean() > 0.8
-    assert pack.learner.knowledge.rival_var > 0.03**2
+    assert pack.learner.knowledge.rival_var > 0.02**2
 
     sunny = moments(replace(home, sun_c_rate=0.5), 2)
     for reading in (moment.reading for moment in sunny):

@@ -5,7 +5,7 @@ import pytest
 
 from bms_service.cells.stretch import stretched, unstretched
 from bms_service.learning.chain import solve_chain
-from bms_service.learning.counting import Links
+from bms_service.learning.counting import MOVING, Links
 from bms_service.learning.plain import Plain
 from bms_service.learning.unknowns import AT, Epochs
 from bms_service.learning.voltage import VoltageModel
@@ -50,9 +50,11 @@ def test_the_derivatives_are_those_of_the_model(learnt, name):
     rows = learnt.frames.rows
     values, soc, epochs = learnt.knowledge.values.copy(), rows["soc"].astype(float), Epochs(rows)
     values[AT["on_charge"]] = values[AT["on_discharge"]] = 0  # the slopes leave these small terms out
-    voltage, links = VoltageModel(Plain(learnt.plain, 20), rows, epochs), Links(rows, epochs, 0.5)
+    voltage, links = VoltageModel(Plain(learnt.plain, 20), rows, epochs), Links(rows, epochs, 0.5, 3.4)
+    links.drained_h[::7] = 0.5
     response, moves = voltage.respond(values, soc), links.moves(values)
-    by_links = np.pad(links.derivatives(values, moves), ((0, 0), (0, len(values))))
+    by_links = np.zeros((len(moves), len(values)))
+    by_links[:, MOVING] = links.derivatives(values, moves)
     for index in range(len(values))[AT[name]]:
         moved_v = (response.residual_v - voltage.respond(nudged(values, index), soc).residual_v) / 1e-7
         kept = ~response.on_knee

@@ -1,0 +1,46 @@
+"""What no battery does, though on a plateau it would fit: sums of the unknowns that must stay under 0."""
+
+import numpy as np
+
+from bms_service.cells.curves import Floats
+from bms_service.learning.counting import Links
+from bms_service.learning.plain import Plain, hats
+from bms_service.learning.unknowns import AT, COUNT
+
+_FALL_SD_V, _GAIN_SD_C = 0.0005, 0.00005
+_ROUNDS = 4
+
+
+def _falls(plain: Plain) -> tuple[Floats, Floats]:
+    """From each of the curve's nodes to the next. A sloping curve never comes near to that."""
+    at_nodes = hats(plain.departure_nodes(), plain.soc)
+    falls = np.zeros((len(at_nodes) - 1, COUNT))
+    falls[:, AT["departure"]] = -np.diff(at_nodes @ plain.departures(), axis=0) * plain.stretches
+    return falls, np.minimum(-np.diff(at_nodes @ plain.ocv_v), 0.0)
+
+
+class Possible:
+    """The curve does not fall, and a battery that is laid up gains no charge unless its sensor says so."""
+
+    def __init__(self, plain: Plain, links: Links) -> None:
+        (falls, plain_falls_v), (gains, read_c) = _falls(plain), links.while_laid_up()
+        self._sums = np.vstack((falls / _FALL_SD_V, gains / _GAIN_SD_C))
+        self._starts = np.concatenate((plain_falls_v / _FALL_SD_V, read_c / _GAIN_SD_C))
+
+    def _excess(self, values: Floats) -> Floats:
+        return np.asarray(self._sums @ values + self._starts)
+
+    def cost(self, values: Floats) -> float:
+        return float((self._excess(values).clip(0) ** 2).sum() / 2)
+
+    def kept(self, values: Floats, free_change: Floats, covariance: Floats) -> Floats:
+        """The change, pulled back from the bounds. They are one-sided, so the covariance takes no credit."""
+        change, excess = free_change, self._excess(values + free_change)
+        for _ in range(_ROUNDS):
+            is_broken = self._excess(values + change) > 0
+            if not is_broken.any():
+                break
+            sums = self._sums[is_broken]
+            pulls = np.linalg.solve(sums @ covariance @ sums.T + np.eye(len(sums)), excess[is_broken])
+            change = free_change - covariance @ sums.T @ pulls
+        return change

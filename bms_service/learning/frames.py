@@ -14,7 +14,7 @@ LONGEST_MEMORY_H = 365 * 24.0
 _DROPPED_AT_ONCE = 100
 _ALWAYS_KEPT = 500
 _SOC_BINS, _LOOKS_OF_A_KIND = 20, 10.0
-_WORKING_C, _LEAST_MOVED_SOC = 0.006, 0.12
+_WORKING_C, _LEAST_MOVED_SOC, _FULL_SOC = 0.006, 0.12, 0.985
 _DIFFERENCE_UNIT_V, _UNHEARD = 1e-4, np.iinfo(np.int16).min
 
 ODOMETER_FIELDS = (
@@ -99,10 +99,12 @@ class Frames:
 
         One that has only gone one way cannot tell its sensor's offset from its capacity or its curve.
         The other way may have been in a gap, as where a vehicle is switched off to charge.
+        Once it has been full, which places it, the lightest load counts too.
         """
         moved, rate_c = np.diff(self.rows["moved"]), self.rows["rate_c"][1:]
         unseen = np.diff(self.rows["filter_soc"]) * (np.diff(self.rows["gaps"]) > 0.5)
-        seen = [moved @ (way * rate_c > _WORKING_C) for way in (1, -1)]
+        least_c = 0.0 if (self.rows["filter_soc"] > _FULL_SOC).any() else _WORKING_C
+        seen = [moved @ (way * rate_c > least_c) for way in (1, -1)]
         whole = [seen[0] + unseen.clip(min=0).sum(), seen[1] - unseen.clip(max=0).sum()]
         return bool(min(whole) > _LEAST_MOVED_SOC and sum(seen) > 2 * _LEAST_MOVED_SOC)
 

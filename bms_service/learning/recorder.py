@@ -21,6 +21,7 @@ _LINGERING_S, _LINGERING_C = 5000.0, 0.003
 _SLOW_HYSTERESIS_SPAN = 0.2
 _SETTLING_SOC, _RESTING_C = 0.1, 0.03
 _MODERATE_C, _MOST_DROP_RATIO = 1.2, 1.5
+_UNSEEN_RATIO = 4.0  # of resistance, until a frame's worth of charge has shown it
 _LONGEST_GAP_H = 90 * 24.0  # a clock that leaps by years must not make every frame too old
 
 _FIELDS = (*ODOMETER_FIELDS, *SIGNAL_FIELDS)
@@ -87,6 +88,19 @@ def _follow_history(now: Record, model: Record, work: Record, step_s: float) -> 
     now.unsettled = max(now.unsettled - abs(motion.charge_soc) / _SETTLING_SOC, 0.0)
 
 
+@inlined
+def _resistance_ratio(now: Record, model: Record, work: Record, cells: Records) -> float:
+    """Over the plain model's, and at least 1. Cables, or cold that no probe shows, can make it several."""
+    piece, plain_ohm = find_piece(model, now.filter_soc), 1e-12
+    share = clip(share_of_piece(model, piece, now.filter_soc), 0.0, 1.0)
+    for j in range(model.current_sets):
+        plain_ohm += work.terminal.set_share[j] * between(model.series_ohm[j], piece, share)
+    least_ohm = math.inf
+    for index in range(len(cells)):
+        least_ohm = min(least_ohm, cells[index].resistance_ohm)
+    return max(least_ohm / plain_ohm, 1.0 if now.moved > _MOST_SOC else _UNSEEN_RATIO)
+
+
 @kernel
 def _record(
     tracks: Records,
@@ -128,6 +142,8 @@ def _record(
         frame.start_count, frame.on_knee, frame.start_s = now.count, on_knee, now.hours * 3600 - step_s
     # After a discharge, a cell on the shelf above the knee rests as low as the knee itself begins.
     resting_v = highest_v + _MOST_DROP_RATIO * now.load_v + model.hysteresis_v[0] + KNEE_MARGIN_V
+    if resting_v < model.bottom_knee_v:
+        resting_v += _MOST_DROP_RATIO * now.load_v * (_resistance_ratio(now, model, work, cells) - 1)
     if resting_v < (frame.floor_v or model.bottom_knee_v) and abs(now.rate_c) < _MODERATE_C:
         frame.floor_v = resting_v
     frame.seconds += step_s

@@ -358,6 +358,16 @@ def test_rest_on_the_shelf_above_the_knee_is_not_taken_for_the_floor(voltage_v, 
     assert {bool(each.rows["floor_v"][0]) for each in pack.learner.new_frames} == {is_floor}
 
 
+def test_the_sag_across_long_cables_is_not_taken_for_the_floor():
+    pack, chance = Pack("lfp", capacity_ah=50, initial_soc_pct=60), np.random.default_rng(0)
+    for time_s in range(0, 1800, 20):
+        rate_c = -chance.uniform(0, 1.1)
+        pack.step(time_s, 50 * rate_c, [3.3 + 0.35 * rate_c])
+    floors_v = [each.rows["floor_v"][0] for each in pack.learner.new_frames]
+    assert len(floors_v) > 8
+    assert not any(floors_v)
+
+
 def test_what_forgotten_frames_showed_is_kept(halfway, monkeypatch):
     model, kept, known = halfway.learner.plain, halfway.learner.frames, halfway.learner.knowledge
     kept = kept.joined(*halfway.learner.new_frames)

@@ -145,7 +145,7 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
         counting_ratio=solution.shown_noise.counting,
         offset_c=one["offset"],
         offset_sd_c=math.sqrt(covariance[NOW["offset"], NOW["offset"]]),
-        idle_c=one["idle"] + one["drain"] * smoother.links.is_laid_up[-1],
+        idle_c=one["idle"] + one["drain"] * bool(smoother.links.is_laid_up[-1]),
         asymmetry=one["asymmetry"],
         cell_soc=soc + cells.values @ by_depth,
         cell_soc_sd=np.sqrt(

@@ -1,6 +1,9 @@
 """Real servers and the real command, as child processes on loopback."""
 
+import contextlib
 import getpass
+import itertools
+import os
 import socket
 import subprocess
 import sys
@@ -15,10 +18,22 @@ def run_bms(*arguments, **options):
     return subprocess.run([*BMS, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
+def _own_ports():
+    """Each worker's own, under those that the system hands out, so that none is taken between two uses."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    for turn in itertools.count(os.getpid()):
+        yield 12_000 + 1000 * (worker % 20) + turn % 1000
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 1000):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no free port")
 
 
 def is_listening(port):

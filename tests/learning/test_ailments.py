@@ -1,0 +1,47 @@
+"""What is told of single cells."""
+
+import itertools
+
+import pytest
+
+from bms_service import Pack
+from bms_service.lab.logs import read_log
+from simulators.ailments import Ailment
+from simulators.homes import Home
+from simulators.pack import SimulatedPack
+from simulators.runs import run_cycle
+from tests.learning.home import as_stored
+from tests.support.homes import moments, pack_for, play
+
+pytestmark = pytest.mark.xdist_group("homes")
+
+
+def test_each_ailing_cell_is_named_and_no_other():
+    ailments = (Ailment("low_capacity", 2), Ailment("high_resistance", 4), Ailment("self_discharge", 7))
+    home = Home(series=8, seed=13, sun_c_rate=0.17, step_s=300, ailments=ailments, balancing=False)
+    pack = pack_for(home)
+    estimates = play(pack, moments(home, 30))
+    named = [{(f["kind"], f["cell"]) for f in each.findings if f["cell"]} for each in estimates]
+    assert named[-1] == set().union(*named) == {(each.kind, each.cell) for each in ailments}
+    assert all(earlier <= later for earlier, later in itertools.pairwise(named))
+    restored = pack_for(home)
+    restored.restore(as_stored(pack), 60)
+    assert restored.step(0, 0.0).findings == estimates[-1].findings
+
+
+def test_the_imbalance_of_a_real_bench_pack_is_found(datasets):
+    log, pack = read_log(datasets / "field/lfp-bench-4s-90ah-jbd.csv"), Pack("lfp", series=4, capacity_ah=90)
+    *_, last = (pack.step(*row) for row in zip(log.time_s, log.current_a, log.cell_voltages_v, strict=True))
+    (detail,) = (each["detail"] for each in last.findings if each["kind"] == "imbalance")
+    assert "Cell 2 is full first and cell 4 is empty first" in detail
+
+
+@pytest.mark.parametrize("ailment", [None, "low_capacity", "imbalance"])
+def test_on_the_first_day_only_a_true_imbalance_is_reported(ailment):
+    ailments = [Ailment(ailment, 3)] if ailment else []
+    battery = SimulatedPack("lfp", series=8, capacity_ah=100, soc_pct=85, ailments=ailments)
+    pack, kinds = Pack("lfp", series=8, capacity_ah=100), set()
+    for reading in itertools.islice(run_cycle(battery, "house", step_s=60, scale=2.5), 18 * 60 - 10):
+        estimate = pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
+        kinds |= {each["kind"] for each in estimate.findings}
+    assert kinds == ({"imbalance"} if ailment == "imbalance" else set())

@@ -8,7 +8,7 @@ from bms_service.cells.curves import Floats
 from bms_service.filters import priors
 from bms_service.filters.base import Filter, begin_step
 from bms_service.filters.compiled import Direct, Record, Records, inlined, kernel
-from bms_service.filters.ends import bound_by_count, drawn_lately, meet_ends
+from bms_service.filters.ends import bound_by_count, bound_by_label, drawn_lately, meet_ends
 from bms_service.filters.hints import keep_loops_rolled, overwrite, prefetch, promise_no_overlap
 from bms_service.filters.motion import charge_weight, predict
 from bms_service.filters.normal import log_of_ratio
@@ -193,6 +193,7 @@ def _step(
                 cell.count = reduce(mixture, cell.count, MAX_COMPONENTS, work)
         if cell.soc_high + drawn_soc > 1 and cell.at_end_s == 0:
             bound_by_count(mixture, cell.count, drawn_soc)
+        bound_by_label(cell, mixture, model)
         summarise(cell, mixture, model, work)
 
 

@@ -17,7 +17,6 @@ _SOC_SD = 0.007
 _RESISTANCE_SD, _POLARISATION_SD = 0.2, 0.3
 _CHARGE_GAIN_SD = 0.003  # the rest of its doubt is in the map's
 _LOCATED_SD = 0.03
-_MOST_OVER_LABEL = 1.2
 
 
 class LearntModel:
@@ -61,12 +60,6 @@ def _forget(components: Records, entry: int, mean: Floats | float, sd: Floats | 
     components["covariance"][..., entry, :] = components["covariance"][..., entry] = 0.0
     components["mean"][..., entry] = np.reshape(mean, (-1, 1))
     components["covariance"][..., entry, entry] = np.reshape(sd, (-1, 1)) ** 2 + 1e-16
-
-
-def hold_near_label(belief: Filter) -> None:
-    """Until there is a lesson. The filters would take a gentle top knee for an ever larger battery."""
-    for gains in (belief.components["mean"][..., state.CHARGE_GAIN], belief.cells["charge_gain"]):
-        np.maximum(gains, 1 / _MOST_OVER_LABEL, out=gains)
 
 
 def teach(belief: Filter, lesson: Lesson, moved: float | None) -> None:

@@ -18,7 +18,7 @@ from bms_service.learning.chain import solve_chain
 from bms_service.learning.condition import Condition
 from bms_service.learning.counting import counted
 from bms_service.learning.frames import FRAME, MOST_FRAMES, ODOMETER_FIELDS, Frames
-from bms_service.learning.handover import LearntModel, hold_near_label, teach
+from bms_service.learning.handover import LearntModel, teach
 from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.plain import DEPARTURE_SOC
@@ -26,7 +26,7 @@ from bms_service.learning.recorder import Recorder
 from bms_service.learning.study import Study, StudyError, study
 
 _FIRST_STUDY_H, _STUDY_EVERY_H = 18.0, 6.0
-_LEAST_START_SD, _NEAR_FULL_SOC = 0.003, 0.85
+_LEAST_START_SD = 0.003
 _FEWEST_FRAMES, _FEWEST_NEW_FRAMES = 16, 3
 _TAKEN_UP_AFTER_H = 10 / 3600  # the same wait with a thread as without, so that both give the same results
 
@@ -78,7 +78,6 @@ class Learner:
         self.dropped = 0
         self._is_told_soc = is_told_soc  # untold, the filters know nothing that the frames do not
         self._under_way: _UnderWay | None = None
-        self._is_near_full = False
 
     def corrected_a(self, reading_a: float) -> float:
         """The current with the sensor's errors taken out."""
@@ -100,11 +99,8 @@ class Learner:
             if self._is_told_soc and not (self.new_frames or self.frames or self.lesson):
                 self._note_start(belief.cells)
             self._close_frame()
-            self._is_near_full = self.recorder.now["filter_soc"] > _NEAR_FULL_SOC
             if step_s > 0:
                 self._start_if_due()
-        if self._is_near_full and not self.lesson and self.plain.file.chemistry == "lfp":
-            hold_near_label(belief)
         under_way = self._under_way
         if (
             under_way

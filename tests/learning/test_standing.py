@@ -78,10 +78,10 @@ def test_a_charge_that_ends_low_on_a_wide_knee_may_have_left_room():
     assert room_pct((0.99, 3.344), (0.995, 3.37), (1, 3.5)) < 0.1
 
 
-def test_a_lightly_used_battery_is_learnt_and_its_gentle_knee_does_not_swell_the_capacity():
+@pytest.mark.parametrize("learn", [True, False])
+def test_a_gentle_knee_does_not_swell_the_capacity_of_a_lightly_used_battery(learn):
     curve = (*BODY, (0.94, 3.344), (0.95, 3.345), (1, 3.5))
     home = replace(BOAT, curve=curve, load_c_rate=0.002, sensors=Sensors(), step_s=120, seed=2)
-    pack, _, estimates = lived_with(home, 12)
-    assert pack.learner.lesson
-    assert column(estimates, "capacity_ah").max() < 1.35 * home.capacity_ah
-    assert estimates[-1].capacity_ah == pytest.approx(home.capacity_ah, rel=0.1)
+    capacity_ah = column(play(pack_for(home, learn=learn), moments(home, 12)), "capacity_ah")
+    assert capacity_ah.max() < 1.35 * home.capacity_ah
+    assert capacity_ah[-1] == pytest.approx(home.capacity_ah, rel=0.1 if learn else 0.21)

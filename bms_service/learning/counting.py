@@ -9,6 +9,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW, Epochs
 
 MOVING = np.array([*range(AT["asymmetry"].stop), NOW["drain"]])
 """The unknowns that move charge."""
+_DRAIN_COLUMN = AT["asymmetry"].stop
 
 _STANDING_C, _LAID_UP_AFTER_H = 0.004, 12.0
 _WIDEST_STRAY_SD = 0.35
@@ -78,16 +79,16 @@ class Links:
         derivatives[:, AT["offset"]] = -self._sensor_epochs * (gain * steps["reading_h"])[:, None]
         derivatives[:, NOW["idle"]] = gain * steps["zero_h"]
         derivatives[:, NOW["asymmetry"]] = gain * steps["charged"]
-        derivatives[:, -1] = gain * self.drained_h
+        derivatives[:, _DRAIN_COLUMN] = gain * self.drained_h
         return derivatives
 
     def while_laid_up(self) -> tuple[Floats, Floats]:
         """The mean C-rate by each unknown, and as read: where the sensor showed zero, and where a drain."""
         steps, by_values, read_c = self._steps, np.zeros((2, COUNT)), np.zeros(2)
-        by_links = self.derivatives(np.zeros(COUNT), np.zeros(len(self.gaps)))
         for index, is_kind in enumerate((steps["reading_h"] < 1e-6, steps["count"] < -1e-9)):
             weights = self.is_laid_up & is_kind
             if (hours := weights @ (steps["reading_h"] + steps["zero_h"])) > _LAID_UP_AFTER_H:
+                by_links = self.derivatives(np.zeros(COUNT), np.zeros(len(self.gaps)))
                 by_values[index, MOVING] = weights @ by_links / hours
                 read_c[index] = weights @ steps["count"] / hours
         return by_values, read_c

@@ -51,14 +51,19 @@ def _count(now: Record, model: Record, work: Record, step_s: float, reading_a: f
 
 
 @inlined
+def _series_ohm(model: Record, work: Record, piece: int, share: float) -> float:
+    ohm = 0.0
+    for j in range(model.current_sets):
+        ohm += work.terminal.set_share[j] * between(model.series_ohm[j], piece, share)
+    return ohm
+
+
+@inlined
 def _follow_drop(now: Record, model: Record, work: Record) -> float:
     drive, piece = work.drive, find_piece(model, now.filter_soc)
     share = clip(share_of_piece(model, piece, now.filter_soc), 0.0, 1.0)
-    now.fast_v = now.slow_v = now.fast_saturating_v = now.slow_saturating_v = now.lag_soc = 0.0
-    for j in range(model.current_sets):
-        now.fast_v += (
-            drive.current_a * work.terminal.set_share[j] * between(model.series_ohm[j], piece, share)
-        )
+    now.fast_v = drive.current_a * _series_ohm(model, work, piece, share)
+    now.slow_v = now.fast_saturating_v = now.slow_saturating_v = now.lag_soc = 0.0
     for k in range(model.branches):
         linear_v = drive.branch_a[k] * between(model.branch_ohm[k], piece, share)
         saturating_v = drive.saturated[k] * model.saturating_v[k]
@@ -91,11 +96,9 @@ def _follow_history(now: Record, model: Record, work: Record, step_s: float) -> 
 @inlined
 def _resistance_ratio(now: Record, model: Record, work: Record, cells: Records) -> float:
     """Over the plain model's, and at least 1. Cables, or cold that no probe shows, can make it several."""
-    piece, plain_ohm = find_piece(model, now.filter_soc), 1e-12
+    piece, least_ohm = find_piece(model, now.filter_soc), math.inf
     share = clip(share_of_piece(model, piece, now.filter_soc), 0.0, 1.0)
-    for j in range(model.current_sets):
-        plain_ohm += work.terminal.set_share[j] * between(model.series_ohm[j], piece, share)
-    least_ohm = math.inf
+    plain_ohm = _series_ohm(model, work, piece, share) + 1e-12
     for index in range(len(cells)):
         least_ohm = min(least_ohm, cells[index].resistance_ohm)
     return max(least_ohm / plain_ohm, 1.0 if now.moved > _MOST_SOC else _UNSEEN_RATIO)

@@ -61,26 +61,27 @@ class Predictor:
         if time_s is None:
             return partial(Forecast, time=None, status="learning")
         if load is not None:
-            return self._given_job(belief, models, time_s, load, history.tiers()[-1])
+            return self._given_job(belief, models, time_s, load, history)
         soc, soc_low, *_ = sum_up(belief.cells)
         moment = Moment(time_s, soc, soc_low, history.latest_c)
         if self._standing and (forecast := self._standing.at(moment)):
             return lambda: forecast
         tiers = history.tiers()
         job = self._learnt_job(belief, models, time_s, tiers, sample_s)
-        job = _with_filling(job, expect_supply(tiers, sample_s or 1.0), belief, models, tiers[-1])
+        if supply := expect_supply(tiers, sample_s or 1.0):
+            job = _with_filling(job, supply, belief, models, tiers[-1])
         self._standing = Standing(moment, job, float(self._limits["reserve_soc"][0]))
         return self._standing.make
 
     def _given_job(
-        self, belief: Filter, models: Records, time_s: float, load: Load, past: Tier
+        self, belief: Filter, models: Records, time_s: float, load: Load, history: LoadHistory
     ) -> Callable[[], Forecast]:
         model, ohm = self._model, float(belief.cells["resistance_ohm"].mean())
         pattern = load.pattern(model.capacity_ah, self._series, model.nominal_voltage_v, ohm)
-        supply = Supply.steady(pattern.mean) if pattern.mean > IDLE_C else None
-        return _with_filling(
-            partial(self._job(belief, models, time_s).under, pattern), supply, belief, models, past
-        )
+        job = partial(self._job(belief, models, time_s).under, pattern)
+        if pattern.mean <= IDLE_C:
+            return job
+        return _with_filling(job, Supply.steady(pattern.mean), belief, models, history.coarsest())
 
     def _learnt_job(
         self, belief: Filter, models: Records, time_s: float, tiers: list[Tier], sample_s: float | None
@@ -108,10 +109,8 @@ class Predictor:
 
 
 def _with_filling(
-    job: Callable[[], Forecast], supply: Supply | None, belief: Filter, models: Records, past: Tier
+    job: Callable[[], Forecast], supply: Supply, belief: Filter, models: Records, past: Tier
 ) -> Callable[[], Forecast]:
-    if supply is None:
-        return job
     filling = Filling(supply, _copy(belief.cells), models, past)
     return lambda: dataclasses.replace(job(), **filling.fields())
 

@@ -95,13 +95,17 @@ class LoadHistory:
 
     def tiers(self) -> list[Tier]:
         """Copies, the finest first."""
+        return [self._tier(index) for index in range(len(STEPS_S))]
+
+    def coarsest(self) -> Tier:
+        return self._tier(len(STEPS_S) - 1)
+
+    def _tier(self, index: int) -> Tier:
         self._fold()
-        tiers = []
-        for ring, step, step_s in zip(self._rings, self._open.tolist(), STEPS_S, strict=True):
-            laps, head = divmod(int(step[_CLOSED]), len(ring))
-            steps = np.concatenate((ring[head:] if laps else ring[:0], ring[:head]))
-            tiers.append(Tier(steps, step_s, step[_OPEN_S]))
-        return tiers
+        ring, step = self._rings[index], self._open[index].tolist()
+        laps, head = divmod(int(step[_CLOSED]), len(ring))
+        steps = np.concatenate((ring[head:] if laps else ring[:0], ring[:head]))
+        return Tier(steps, STEPS_S[index], step[_OPEN_S])
 
     def snapshot(self) -> dict[str, Any]:
         """Half precision and packed, since it is written to a memory card every minute."""

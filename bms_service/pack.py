@@ -122,9 +122,10 @@ class Pack:
         memory.step(
             step_s, trusted.current_a, trusted.voltages_v, math.nan if is_degraded else sample.total_v
         )
-        sign.add(current_a, sample.total_v if sample.is_fresh else math.nan)
+        if sign.add(current_a, sample.total_v if sample.is_fresh else math.nan) and memory.learner:
+            memory.learner.vouch_for_frames()
         if sign.contradicted and memory.learner:
-            memory.learner.forget_frames()
+            memory.learner.forget_unproven_frames()
         if board_alarms:
             report_alarms(memory.findings, board_alarms)
         caps = self._bounds.caps(sample, trusted.current_a, step_s, discharge_allowed_a, charge_allowed_a)

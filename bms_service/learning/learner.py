@@ -78,6 +78,7 @@ class Learner:
         self.dropped = 0
         self._is_told_soc = is_told_soc  # untold, the filters know nothing that the frames do not
         self._under_way: _UnderWay | None = None
+        self._vouched_h = -math.inf
 
     def corrected_a(self, reading_a: float) -> float:
         """The current with the sensor's errors taken out."""
@@ -123,10 +124,18 @@ class Learner:
             each for each in self.new_frames if each.rows["gaps"][0] < self.recorder.now["gaps"] + 0.5
         ]
 
-    def forget_frames(self) -> None:
-        """They were taken with a current that is now known to be wrong."""
-        if self.new_frames or len(self.frames):
-            self.frames, self.new_frames, self._under_way = self.frames[:0], [], None
+    def vouch_for_frames(self) -> None:
+        """The current's sign was right until now."""
+        self._vouched_h = float(self.recorder.now["hours"])
+
+    def forget_unproven_frames(self) -> None:
+        """The sign is now known to be wrong. The time since it was last right becomes a gap."""
+        hours = (self.new_frames[-1] if self.new_frames else self.frames).rows["hours"]
+        if len(hours) and hours[-1] > self._vouched_h:
+            frames = self.frames.joined(*self.new_frames)
+            self.frames = frames[frames.rows["hours"] <= self._vouched_h]
+            self.new_frames, self._under_way = [], None
+            self.recorder.disown_count(self.frames.rows)
 
     def warm_up(self) -> None:
         solve_chain(np.ones(2), np.ones(1), np.ones((2, 1)))

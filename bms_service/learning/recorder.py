@@ -218,6 +218,13 @@ class Recorder:
         now["lingering"] *= math.exp(-unseen_s / _LINGERING_S)
         now["unsettled"] = max(now["unsettled"], used * min(stray_sd / _SETTLING_SOC, 1.0))
 
+    def disown_count(self, kept: Records) -> None:
+        """Since the last of these frames, any charge may have moved."""
+        self.close()
+        if len(kept):
+            self.now["count"] = kept["count"][-1]
+        self.pass_unseen(0.0, 1.0, 1.0)
+
     def copy_of_now(self) -> Floats:
         return np.array(self._numbers[0])
 

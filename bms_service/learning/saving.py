@@ -106,6 +106,7 @@ def load_learner(learner: Learner, saved: dict[str, Any]) -> None:
         if condition["needs"] not in (None, *get_args(Need)):
             raise ValueError("the learner needs something unknown")
         health_pct = condition["resistance_soh_pct"]
+        learner.vouch_for_frames()  # with a wrong sign, they would not have lasted until a lesson
         learner.use(
             lesson,
             Condition(

@@ -1,5 +1,6 @@
 """What the learner keeps of the samples, and what it will not learn from."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from bms_service.learning import frames, knowledge, learner, study
 from bms_service.learning.unknowns import AT, NOW
 from simulators.homes import Home
 from simulators.pack import SimulatedPack
-from tests.learning.home import HOME
+from tests.learning.home import DAY, HOME, as_stored
 from tests.support.homes import pack_for, play
 
 pytestmark = pytest.mark.xdist_group("homes")
@@ -98,3 +99,30 @@ def test_what_forgotten_frames_showed_is_kept(halfway, monkeypatch):
     ramps = [each.values[AT["departure"]][:8] for each in (known, held.knowledge)]
     assert ramps[1] == pytest.approx(ramps[0], abs=0.002)
     assert held.lesson.capacity_sd > 0.7 * free.lesson.capacity_sd
+
+
+@pytest.mark.parametrize("is_restarted", [True, False])
+def test_a_spell_with_the_wrong_sign_costs_only_its_own_frames(halfway, lived, is_restarted):
+    pack, last = copy.deepcopy(halfway), lived[3 * DAY - 1].reading
+    if is_restarted:
+        pack.restore(as_stored(halfway), 1)
+
+    def pulse(start_s, sign):
+        for tick in range(1, 200):
+            drop_v = 0.02 * (tick % 2)
+            voltages_v = np.subtract(last.cell_voltages_v, drop_v + 0.001 * (tick % 3))
+            pack.step(last.time_s + start_s + 10 * tick, -sign * 1000 * drop_v, voltages_v)
+
+    if not is_restarted:
+        pulse(0, 1)
+    before = pack.learner.frames.joined(*pack.learner.new_frames)
+    pulse(2000 * (not is_restarted), -1)
+    assert pack.sign_contradicted
+    assert (len(pack.learner.frames), pack.learner.new_frames) == (pytest.approx(len(before), abs=1), [])
+
+    pulse(4000 - 2000 * is_restarted, 1)
+    for reading in (moment.reading for moment in lived[3 * DAY : 6 * DAY]):
+        estimate = pack.step(reading.time_s + 6000 - 2000 * is_restarted, reading.current_a, reading.cell_voltages_v)
+    assert not pack.sign_contradicted
+    assert pack.learner.frames.rows["hours"][0] < 1
+    assert estimate.soc_pct == pytest.approx(reading.truth.soc_pct, abs=3)

@@ -122,7 +122,9 @@ def test_a_spell_with_the_wrong_sign_costs_only_its_own_frames(halfway, lived, i
 
     pulse(4000 - 2000 * is_restarted, 1)
     for reading in (moment.reading for moment in lived[3 * DAY : 6 * DAY]):
-        estimate = pack.step(reading.time_s + 6000 - 2000 * is_restarted, reading.current_a, reading.cell_voltages_v)
+        estimate = pack.step(
+            reading.time_s + 6000 - 2000 * is_restarted, reading.current_a, reading.cell_voltages_v
+        )
     assert not pack.sign_contradicted
     assert pack.learner.frames.rows["hours"][0] < 1
     assert estimate.soc_pct == pytest.approx(reading.truth.soc_pct, abs=3)

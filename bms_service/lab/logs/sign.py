@@ -12,13 +12,14 @@ from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import Sign
 from bms_service.lab.logs.questions import AmbiguityError
 
-_REAL_SHARE_OF_PEAK = 0.2
+_REAL_SHARE_OF_PEAK, _RESTING_SHARE_OF_PEAK = 0.2, 0.02
 _LONGEST_STEP_S = 1800
 _VOTES_TO_REVERSE = 6  # a clean step in current gives three
 _VOTES_TO_STOP = 300
 _BLOCKS_BEFORE_HASTE, _VOTES_TO_STOP_IN_HASTE = 20, 30  # a long, calm log is not read twice
 _DRIFT_TO_REVERSE = 0.08
 _DRIFT_TO_NOTICE = 0.04  # a cell that rests after a deep discharge recovers by nearly this much
+_PULL_SDS, _LEAST_PULL = 3.0, 0.02
 _SETTLE = "pass --sign charge-positive or --sign discharge-positive"
 
 
@@ -50,25 +51,33 @@ class _Response:
     drift_for: float = 0.0
     drift_against: float = 0.0
     """Under steady current, the voltage's travel as a share of itself."""
+    pull_a: float = 0.0
+    pull_var: float = 0.0
+    """The sum of each row's current times its rise in voltage, as a share of that. Charging makes it grow."""
 
     def add(self, time_s: Floats, current_a: Floats, voltage_v: Floats) -> None:
         peak_a = float(np.sort(np.abs(current_a))[-min(3, len(current_a) // 4 + 1)])  # past a glitch or two
         is_start = peak_a * _REAL_SHARE_OF_PEAK > self.peak_a  # all before this was a sensor's noise
         if is_start:
             self.steps_for = self.steps_against = 0
-            self.drift_for = self.drift_against = 0.0
+            self.drift_for = self.drift_against = self.pull_a = self.pull_var = 0.0
         self.peak_a = max(self.peak_a, peak_a)
         for span in (1, 2):  # some boards report the voltage a row late
-            self._add_steps(*(values[span:] - values[:-span] for values in (time_s, current_a, voltage_v)))
+            steps = (values[span:] - values[:-span] for values in (time_s, current_a, voltage_v))
+            self._add_steps(current_a[span:], *steps)
+        pulls_a = (current_a[1:] * np.diff(voltage_v) / voltage_v.mean())[np.diff(time_s) < _LONGEST_STEP_S]
+        self.pull_a, self.pull_var = self.pull_a + pulls_a.sum(), self.pull_var + pulls_a @ pulls_a
         stretches = np.array_split(np.arange(len(time_s)), min(max(len(time_s) // 8, 1), 16))
         # A log may start with the cell at rest, recovering from a load, beside a sensor's offset.
         for rows in stretches[len(stretches) // 4 * is_start :]:
             self._add_drift(current_a[rows], voltage_v[rows])
 
-    def _add_steps(self, step_s: Floats, step_a: Floats, step_v: Floats) -> None:
+    def _add_steps(self, after_a: Floats, step_s: Floats, step_a: Floats, step_v: Floats) -> None:
         is_real = np.abs(step_a) > _REAL_SHARE_OF_PEAK * self.peak_a
         noise_v = np.median(np.abs(step_v[~is_real])) if (~is_real).any() else 0.0
         votes = is_real & (np.abs(step_v) > max(4 * noise_v, 5e-4)) & (np.abs(step_s) < _LONGEST_STEP_S)
+        fades = (step_a * after_a < 0) & (np.abs(after_a) > _RESTING_SHARE_OF_PEAK * self.peak_a)
+        votes &= ~(fades & (step_v > 0))  # as a charger's current does
         self.steps_for += int((step_a * step_v > 0)[votes].sum())
         self.steps_against += int((step_a * step_v < 0)[votes].sum())
 
@@ -95,6 +104,12 @@ class _Response:
         elif abs(lead) > 4 * math.sqrt(self.votes):
             return int(np.sign(lead)), False
         return drift_side, abs(drift) > _DRIFT_TO_REVERSE and not self.votes
+
+    @property
+    def side_by_pull(self) -> int:
+        """For days of smooth use, with neither steps nor steady currents."""
+        is_clear = abs(self.pull_a) > max(_PULL_SDS * math.sqrt(self.pull_var), _LEAST_PULL * self.peak_a)
+        return int(np.sign(self.pull_a)) * bool(is_clear)
 
     def goes_both_ways(self) -> bool:
         """As the voltage does beside a current that has lost its sign."""
@@ -168,6 +183,8 @@ def find_sign(traces: Iterable[Trace], given: Sign | None, is_defined: bool) -> 
                 f"the current has none, so it follows the log's state{checked}", follows_states=True
             )
     side, is_sure = survey.as_written.verdict()
+    if not is_sure and survey.has_both_signs and survey.as_written.side_by_pull:
+        side, is_sure = survey.as_written.side_by_pull, True
     if given:
         factor = 1 if given == "charge-positive" else -1
         return SignRule(

@@ -6,6 +6,8 @@ import pytest
 from bms_service.errors import InputError
 from bms_service.lab.logs import read_log
 from bms_service.lab.logs.sign import Trace, find_sign
+from simulators.homes import Home
+from tests.support.homes import moments
 from tests.support.logs import BDF, BDF_HEADER, ROWS, assert_is_the_test, text_of
 
 PLAIN = "time_s,current_a,voltage_v"
@@ -24,6 +26,15 @@ def test_a_voltage_that_comes_a_row_late_still_shows_the_sign(read):
 
 def test_a_steady_discharge_shows_its_sign_by_the_voltages_fall(read):
     assert (read(text_of(PLAIN, lambda n: f"{n},1,{4.1 - n / 500}", range(400))).current_a == -1).all()
+
+
+@pytest.mark.parametrize("factor", [1, -1])
+@pytest.mark.parametrize("step_s", [180, 900])
+def test_smooth_days_whose_only_steps_are_a_chargers_taper_show_their_sign(read, step_s, factor):
+    readings = [each.reading for each in moments(Home(series=1, load_c_rate=0.01, step_s=step_s), 6)]
+    log = read(text_of(PLAIN, lambda r: f"{r.time_s},{factor * r.current_a},{r.voltage_v}", readings))
+    assert log.current_a == pytest.approx([reading.current_a for reading in readings])
+    assert any("as the voltage shows" in note for note in log.notes)
 
 
 def test_a_faint_contradiction_needs_the_flag(read):

@@ -1,17 +1,18 @@
 """Checks the current's sign: a step towards charging must raise the voltage."""
 
 import math
+from collections import deque
 
 _LEAST_STEP_C = 0.02
-# A step that agrees counts double, so that a voltage which tells nothing, as a late one, raises no alarm.
-_FOR, _AGAINST = 2, -1
-_LEAST_TRUST, _CONTRADICTED_AT, _PROVEN_AT = -14, -10, 30
+_SPAN = 3  # samples, since the voltage may be read one early or late
+_FOR, _AGAINST = 2, -1  # so that a voltage which tells nothing raises no alarm
+_LEAST_TRUST, _CONTRADICTED_AT, _PROVEN_AT = -24, -18, 60
 
 
 class SignCheck:
     def __init__(self, capacity_ah: float) -> None:
         self._least_step_a = _LEAST_STEP_C * capacity_ah
-        self._current_a = self._voltage_v = math.nan
+        self._before = deque([(math.nan, math.nan)] * _SPAN, _SPAN)
         self._trust = 0
         self.contradicted = False
 
@@ -20,8 +21,9 @@ class SignCheck:
 
         Only a current that grows or turns counts. One that fades may be a charger's, as the voltage rises.
         """
-        step_a, step_v = current_a - self._current_a, voltage_v - self._voltage_v
-        self._current_a, self._voltage_v = current_a, voltage_v
+        before_a, before_v = self._before[0]
+        self._before.append((current_a, voltage_v))
+        step_a, step_v = current_a - before_a, voltage_v - before_v
         if not (abs(step_a) > self._least_step_a and step_a * current_a > 0 and abs(step_v) > 0):
             return False
         vote = _FOR if step_a * step_v > 0 else _AGAINST

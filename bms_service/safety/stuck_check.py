@@ -9,6 +9,7 @@ from bms_service.filters.compiled import inlined, kernel
 from bms_service.safety.physics import Physics
 
 _STUCK_AFTER_S = 120.0  # a slow source may leave a reading old for less
+_MOST_FOR_A_SAMPLE_S = _STUCK_AFTER_S / 4  # of slow samples, one or two may be equal by chance
 _FINEST_V = 0.001
 _STEPS_DUE = 3  # of the readings' resolution
 _OTHERS_MOVED = 0.003  # of the nominal voltage
@@ -58,7 +59,7 @@ def watch(
             # One cell may stay by chance, as a change of load makes up for its drift. So then do the others.
             is_due = _is_due(row, step_s, rate_c, mean_v, due[_DUE_C], due[_DUE_SOC])
             is_due = are_all_due or (is_due and abs(mean_v - row[_MEAN_V]) > due[_DUE_MEAN_V])
-            row[_OVERDUE_S] += step_s if is_due else 0.0
+            row[_OVERDUE_S] += min(step_s, _MOST_FOR_A_SAMPLE_S) if is_due else 0.0
             row[_IS_OLD] = is_due or row[_OVERDUE_S] >= _STUCK_AFTER_S
             has_old |= row[_IS_OLD] > 0
         elif not math.isnan(voltages_v[cell]):

@@ -121,6 +121,15 @@ def test_frozen_readings_offer_nothing_and_one_frozen_cell_is_named():
     assert partly.discharge_limit_a > 0
 
 
+def test_slow_samples_that_are_equal_by_chance_are_not_frozen_but_more_of_them_are():
+    pack = Pack("nmc", capacity_ah=100)
+    for minutes, current_a, voltage_v in ((0, -5, 3.9), (5, -6, 3.893), (10, -40, 3.841)):
+        pack.step(60 * minutes, current_a, [voltage_v])
+    estimates = [pack.step(60 * minutes, -30, [3.841]) for minutes in range(15, 45, 5)]
+    assert (kinds(estimates[1]), estimates[1].discharge_limit_a > 0) == ([], True)
+    assert kinds(estimates[-1]) == [("stuck_reading", None)]
+
+
 def test_neither_a_chargers_constant_voltage_nor_a_coarse_meter_is_frozen():
     held, coarse = Pack("nmc", capacity_ah=100), Pack("lfp", series=4, capacity_ah=100)
     for minute in range(60):

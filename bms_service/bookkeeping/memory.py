@@ -13,6 +13,7 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.filters.base import Filter
 from bms_service.filters.compiled import Records
+from bms_service.filters.followers import Followers
 from bms_service.filters.registry import filter_class
 from bms_service.filters.string import sum_up
 from bms_service.learning.learner import Learner
@@ -42,6 +43,8 @@ class Memory:
         self.totals = Totals(model.capacity_ah, settings.series * model.nominal_voltage_v)
         self.findings = Findings(settings.series)
         self._lead_acid = LeadAcidScreen(model, model.file.gassing) if model.file.gassing else None
+        may_follow = settings.filter == "gsf" and settings.series > 1 and model.file.chemistry == "lfp"
+        self._followers = Followers(settings.series) if may_follow else None
         self._before_gap: tuple[Filter, LoadHistory, Totals, Floats | None] | None = None
 
     @property
@@ -68,11 +71,12 @@ class Memory:
         belief.step(self.models, step_s, current_a, voltages_v)
         if self._lead_acid:
             self._lead_acid.heed_ends(belief, self.models, step_s, current_a)
+        moved_soc = abs(current_a) * step_s / 3600 / self.model.capacity_ah
+        lesson = learner.lesson if learner else None
+        if self._followers and not lesson:
+            self._followers.heed(belief, moved_soc)
         if not self._health_is_learnt:
-            ratio = learner.lesson.ratios[0] if learner and learner.lesson else 1.0
-            self.health.add(
-                abs(current_a) * step_s / 3600 / self.model.capacity_ah, belief.cells["ohmic"], ratio
-            )
+            self.health.add(moved_soc, belief.cells["ohmic"], lesson.ratios[0] if lesson else 1.0)
         if learner and (study := learner.add(belief, step_s, reading_a, self.temperature_c, voltages_v)):
             report_study(self.findings, study, self.model.capacity_ah)
             self.take_learnt_health()

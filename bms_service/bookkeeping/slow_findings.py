@@ -49,7 +49,11 @@ class EarlyImbalance:
             self._soc_at_ends.setdefault("full", soc)  # later, the others catch up on the charger
         elif soc[behind] < _LOW_SOC:
             self._soc_at_ends["low"] = soc
-        doubts = soc[ahead] - cells["soc_low"][ahead], cells["soc_high"][behind] - soc[behind]
+        # Of many cells that may be on either of two plateaus, one is sure of the wrong one by chance.
+        doubts = (
+            soc[ahead] - cells["soc_low"][ahead],
+            (cells["soc_high"] - soc)[cells["doubt"] < 1].max(initial=0),
+        )
         if soc[ahead] > _NEAR_FULL_SOC:
             is_long = np.ptp(soc) > sum(doubts) + _PLAIN_LEAD_SOC
         else:

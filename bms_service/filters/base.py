@@ -87,6 +87,13 @@ def _lose_track(
         summarise(cell, components[index], model, work)
 
 
+def forget_in_each(components: Records, entry: int, mean: Floats | float, sd: Floats | float) -> None:
+    """As `priors.forget`, for one cell's components or for a row of them for each cell."""
+    components["covariance"][..., entry, :] = components["covariance"][..., entry] = 0.0
+    components["mean"][..., entry] = np.reshape(mean, (-1, 1))
+    components["covariance"][..., entry, entry] = np.reshape(sd, (-1, 1)) ** 2 + 1e-16
+
+
 class Filter(ABC):
     """`models` is always `CellModel.at(temperature)`. Power and forecasts read `cells` and `components`."""
 

@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from bms_service.cells.curves import Floats
 from bms_service.cells.model import TEMPERATURE_STEP_C, CellModel
 from bms_service.filters import state
-from bms_service.filters.base import Filter
+from bms_service.filters.base import Filter, forget_in_each
 from bms_service.filters.compiled import Records
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.recorder import SLOW_BRANCH_S
@@ -55,13 +54,6 @@ class LearntModel:
         return records
 
 
-def _forget(components: Records, entry: int, mean: Floats | float, sd: Floats | float) -> None:
-    """In every component of every cell."""
-    components["covariance"][..., entry, :] = components["covariance"][..., entry] = 0.0
-    components["mean"][..., entry] = np.reshape(mean, (-1, 1))
-    components["covariance"][..., entry, entry] = np.reshape(sd, (-1, 1)) ** 2 + 1e-16
-
-
 def teach(belief: Filter, lesson: Lesson, moved: float | None) -> None:
     """Replace what the filters learnt from the same voltages, so that no evidence counts twice.
 
@@ -75,14 +67,14 @@ def teach(belief: Filter, lesson: Lesson, moved: float | None) -> None:
         in_use = np.arange(state.MAX_COMPONENTS) < cells["count"][located, None]
         heaviest = components[located, (components["weight"][located] * in_use).argmax(axis=1)][:, None]
         heaviest["weight"] = 1.0
-        _forget(heaviest, state.SOC, soc, lesson.cell_soc_sd[located])
+        forget_in_each(heaviest, state.SOC, soc, lesson.cell_soc_sd[located])
         components[located, :1] = heaviest
         cells["easing_soc"][located] = cells["soc"][located] - soc.clip(0, 1)
         cells["count"][located], cells["strain"][located], cells["doubt"][located] = 1, 0.0, 0.0
-    _forget(components, state.CHARGE_GAIN, lesson.charge_gain, _CHARGE_GAIN_SD)
-    _forget(components, state.OFFSET, 0.0, lesson.offset_sd_c)
-    _forget(components, state.OHMIC, lesson.ohmic, _RESISTANCE_SD)
-    _forget(components, state.POLARISATION, 1.0, _POLARISATION_SD)
+    forget_in_each(components, state.CHARGE_GAIN, lesson.charge_gain, _CHARGE_GAIN_SD)
+    forget_in_each(components, state.OFFSET, 0.0, lesson.offset_sd_c)
+    forget_in_each(components, state.OHMIC, lesson.ohmic, _RESISTANCE_SD)
+    forget_in_each(components, state.POLARISATION, 1.0, _POLARISATION_SD)
     for entry in (state.SOC_ERROR, state.LOCAL_ERROR, state.CURVE_ERROR):
-        _forget(components, entry, 0.0, 1.0)
+        forget_in_each(components, entry, 0.0, 1.0)
     cells["bias_v"] = lesson.bias_v

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 from bms_service import Pack
@@ -45,3 +46,14 @@ def test_on_the_first_day_only_a_true_imbalance_is_reported(ailment):
         estimate = pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
         kinds |= {each["kind"] for each in estimate.findings}
     assert kinds == ({"imbalance"} if ailment == "imbalance" else set())
+
+
+def test_cells_just_behind_the_first_to_be_full_follow_it_and_are_not_called_unbalanced():
+    home = Home(series=8, seed=4, true_share=0.95, sun_c_rate=0.3, step_s=60)
+    lived = moments(home, 1)[: 18 * 60 - 10]
+    estimates = play(pack_for(home), lived)
+    truth_pct = np.array(lived[-1].reading.truth.cell_soc_pct)
+    assert any(moment.is_full for moment in lived)
+    assert abs(estimates[-1].cells.soc_pct - truth_pct).max() < 8
+    assert estimates[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.1)
+    assert not [each for estimate in estimates for each in estimate.findings]

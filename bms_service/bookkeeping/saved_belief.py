@@ -42,8 +42,10 @@ _DRIVE_FIELDS = (
     "zero_s",
     "zeroed",
     "saturated",
+    "step_var",
+    "missed_share",
 )
-_SINCE_VERSION_2 = ("bias_v", "easing_soc", "at_end_s", "zeroed", "saturated")
+_SINCE_VERSION_2 = ("bias_v", "easing_soc", "at_end_s", "zeroed", "saturated", "step_var", "missed_share")
 _ROWS, _COLUMNS = np.tril_indices(STATES)
 
 

@@ -23,6 +23,7 @@ from bms_service.filters.pieces import (
     straighten,
 )
 from bms_service.filters.reduction import normalise, reduce
+from bms_service.filters.skew import hold_resistance, weigh_skew
 from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC_ERROR
 from bms_service.filters.summary import summarise
 
@@ -160,6 +161,7 @@ def _step(
     model, work = models[0], works[0]
     was_zeroed = work.drive.zeroed >= 1
     begin_step(work, model, step_s, current_a)
+    weigh_skew(work, model, step_s, voltages_v)
     is_first_zero = work.drive.zeroed >= 1 and not was_zeroed and not model.is_learnt
     drawn_soc = drawn_lately(model, work)
     for index in range(len(cells)):
@@ -171,6 +173,7 @@ def _step(
         cell.easing_soc = cell.easing_soc * work.motion.easing_decay if abs(cell.easing_soc) > 1e-6 else 0.0
         for slot in range(cell.count):
             predict(mixture[slot], work.motion, charge_weight(cell, model))
+        hold_resistance(mixture, cell.count, work)
         if is_first_zero:
             priors.weigh_by_zero(mixture, cell.count)
         for slot in range(cells[index + 1].count if index + 1 < len(cells) else 0):

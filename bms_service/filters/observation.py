@@ -167,7 +167,7 @@ def white_variance(
     tuning, drive = work.tuning, work.drive
     load_v = abs(drive.current_a) * series_ohm + polarisation_v
     repeating_var = (tuning.white_error_share * error_v) ** 2 + (model.scatter * load_v) ** 2
-    skew_v = min(model.scatter, _STEP_SKEW) * drive.current_step_a * series_ohm
+    skew_v = min(model.scatter, _STEP_SKEW) * abs(drive.current_step_a) * series_ohm + work.terminal.skew_v
     variance: float = (
         (tuning.sensor_sd_ratio * model.nominal_voltage_v) ** 2 + skew_v**2 + repeating_var / freshness
     )

@@ -102,10 +102,16 @@ DRIVE = np.dtype(
         ("quiet_s", "f8"),
         ("zero_s", "f8"),  # for how long the sensor has read exactly nothing
         ("zeroed", "f8"),  # grows while it reads next to nothing, and stays once it is 1
+        ("total_v", "f8"),
+        ("step_var", "f8"),  # of the current's usual step
+        ("unrest", "f8"),  # 1 at such a step or after a gap, and fading with each sample
+        ("last_step_a", "f8"),
+        ("last_step_v", "f8"),
+        ("missed_share", "f8"),  # of the current's steps, the share that the voltage did not make with it
     ],
     align=True,
 )
-"""What follows from the current alone, and so is the same for every cell in series."""
+"""What follows from the samples alone, and so is the same for every cell in series."""
 
 TERMINAL = np.dtype(
     [
@@ -116,6 +122,7 @@ TERMINAL = np.dtype(
         ("lag_soc", "f8"),
         ("history_lag_s", "f8"),
         ("freshness", "f8"),  # how many independent looks at the cell this sample is worth
+        ("skew_v", "f8"),
     ],
     align=True,
 )

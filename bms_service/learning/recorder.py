@@ -21,6 +21,7 @@ _LINGERING_S, _LINGERING_C = 5000.0, 0.003
 _SLOW_HYSTERESIS_SPAN = 0.2
 _SETTLING_SOC, _RESTING_C = 0.1, 0.03
 _MODERATE_C, _MOST_DROP_RATIO = 1.2, 1.5
+_SKEW_SDS = 3.0
 _UNSEEN_RATIO = 4.0  # of resistance, until a frame's worth of charge has shown it
 _LONGEST_GAP_H = 90 * 24.0  # a clock that leaps by years must not make every frame too old
 
@@ -146,6 +147,7 @@ def _record(
     # After a discharge, a cell on the shelf above the knee rests as low as the knee itself begins.
     resting_v = highest_v + _MOST_DROP_RATIO * now.load_v + model.hysteresis_v[0] + KNEE_MARGIN_V
     if resting_v < model.bottom_knee_v:
+        resting_v += _SKEW_SDS * work.terminal.skew_v
         resting_v += _MOST_DROP_RATIO * now.load_v * (_resistance_ratio(now, model, work, cells) - 1)
     if resting_v < (frame.floor_v or model.bottom_knee_v) and abs(now.rate_c) < _MODERATE_C:
         frame.floor_v = resting_v

@@ -19,6 +19,7 @@ from bms_service.learning.voltage import Response, VoltageModel, with_possible_s
 _DEGREES, _KNEE_DEGREES = 4.0, 30.0  # a knee is no outlier, however far off the count is
 _INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
 _VOLTAGE_NOISES, _COUNTING_NOISES = (0.6, 8.0), (0.5, 30.0)  # the bounds of `Noise`
+_USUAL_SD_V = 0.004
 _FIRST_FRAME_H = 1.0
 _OUT_OF_RANGE_SD = 0.005
 _LONGEST_STEP_SOC, _LONGEST_STEP = 0.12, 0.7
@@ -217,7 +218,8 @@ class Smoother:
         jumps = jumps + np.diff(soc_change) - by_links @ change[MOVING]
         log_determinant += 2 * np.log(root.diagonal() / scales).sum() + np.log(link_var).sum()
         cost = self._cost(point, sd_v, looks) + self.links.cost(guess.was_used) + 0.5 * log_determinant
-        cost += self.looks @ np.log(sd_v * ~response.on_knee + response.on_knee)
+        # Rivals differ in which frames they put on a knee, and none must gain by that alone.
+        cost += self.looks @ np.log(np.where(response.on_knee, _USUAL_SD_V * self._noise.voltage, sd_v))
         odds, if_used = self.links.odds_of_use(jumps, jump_var, link_var, self._counting_var(guess))
         gaps_var = float(
             (self.links.is_recent * (1 - guess.was_used) / (1 + np.exp(-odds.clip(-30, 30)))) @ if_used

@@ -45,6 +45,7 @@ _SIZES = {
     "kin": KIN,  # how much of the way the curve lies towards those of other layered oxides
     "shoulder": 1,  # how far the end of the plateau climbs before the top knee, in volts
     "drain": 1,  # what is added to `idle` once the battery is laid up
+    "shoulder_width": 1,  # the logarithm of its ratio to the usual one
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
@@ -60,7 +61,7 @@ _USUAL_DRAIN, _DRAIN_SD = 0.2, 0.4  # of the dead band: the board itself draws s
 _SLOW_HYSTERESIS_SHARE = 0.35
 _HASTE_SD = 0.4
 _KIN_SDS = (0.12, 0.2)
-_TOP_LAG_H, _KNEE_SD, _SHOULDER_SD_V = 0.015, 0.5, 0.003
+_TOP_LAG_H, _KNEE_SD, _SHOULDER_SD_V, _SHOULDER_WIDTH_SD = 0.015, 0.5, 0.003, 0.4
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
 _ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
 RAMP_SOC, _HELD_SD, _HELD_SD_V = 0.25, 0.005, 0.001
@@ -229,6 +230,7 @@ class Prior:
         self._add("top_lag", _TOP_LAG_H**2)
         self.mean[AT["top_lag"]] = _TOP_LAG_H
         self._add("shoulder", _SHOULDER_SD_V**2, repeats=False, tail=1)
+        self._add("shoulder_width", _SHOULDER_WIDTH_SD**2, repeats=False)
         self._add("knee", _KNEE_SD**2, repeats=False, tail=1)
 
     def _believe_in_resistance(self, plain: Plain, epochs: Epochs) -> None:

@@ -1,5 +1,6 @@
 """What the model makes of each frame's voltage, and how that moves with SOC and with each unknown."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +21,12 @@ from bms_service.learning.unknowns import AT, COUNT, NOW, SHAPE_SOC, Epochs
 TOP_FOOT_SOC = 0.97
 _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
-_FULLEST_SHARE = 0.9
+_FULLEST_SHARE, _STEEP_KNEE_SOC = 0.9, 0.01
 _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
 _MOVING_C = 0.005
 _UNDER_THE_KNEE_V = 0.012
-_SHOULDER_SOC = (LAST_STRETCHED_SOC, TOP_FOOT_SOC, 0.99, 1.0)
+_SHOULDER_SOC, _SHOULDER_WIDTH_SOC = (TOP_FOOT_SOC, 0.99, 1.0), 0.09
 _SURFACE_CHARGE_V = 0.015  # on a charge and for hours after, lead-acid's voltage says little
 TEMPERATURE_UNIT_C = 20.0
 
@@ -70,11 +71,17 @@ class VoltageModel:
         self.plain, self._epochs = plain, epochs.weights
         self.rows = {name: rows[name].astype(float) for name in rows.dtype.names}
         self._departures = plain.departures()
-        self._shoulder = plain.stretches * np.interp(plain.soc, _SHOULDER_SOC, (0, 1, 1, 0))[:, None]
         self._shapes = hats(plain.soc, SHAPE_SOC)
         way = np.tanh(self.rows["rate_c"] / _MOVING_C)
         self._ahead = way * (1 - self.rows["hysteresis"] ** 2)
         self._colder = (plain.temperature_c - self.rows["temperature_c"]) / TEMPERATURE_UNIT_C
+
+    def _shoulder(self, values: Floats) -> tuple[Floats, Floats]:
+        """Its shape on the plain knots, and how that changes with its width."""
+        width = _SHOULDER_WIDTH_SOC * math.exp(min(max(values[NOW["shoulder_width"]], -1), 1))
+        soc = self.plain.soc
+        shape = self.plain.stretches * np.interp(soc, (TOP_FOOT_SOC - width, *_SHOULDER_SOC), (0, 1, 1, 0))
+        return shape, (1 - shape) * (shape > 0) * (soc < TOP_FOOT_SOC)
 
     def tables_v(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The curve and the two hystereses, on the plain knots."""
@@ -82,7 +89,7 @@ class VoltageModel:
             self.plain.ocv_v
             + self._departures @ values[AT["departure"]]
             + self.plain.towards_kin_v @ values[AT["kin"]]
-            + self._shoulder @ values[AT["shoulder"]],
+            + self._shoulder(values)[0] * values[NOW["shoulder"]],
             self.plain.hysteresis_v + self._shapes @ values[AT["hysteresis"]],
             self._shapes @ values[AT["slow_hysteresis"]],
         )
@@ -93,6 +100,7 @@ class VoltageModel:
     def top_knee_v(self, values: Floats) -> float:
         """The plain model's, moved as far as the plateau before it is."""
         moved_v = sum(self.tables_v(values)) - self.plain.ocv_v - self.plain.hysteresis_v
+        moved_v -= self._shoulder(values)[0] * values[NOW["shoulder"]]
         return self.plain.top_knee_v + float(np.interp(LAST_STRETCHED_SOC, self.plain.soc, moved_v))
 
     def is_low(self, values: Floats, resting_v: Floats, drop_v: Floats) -> Flags:
@@ -148,7 +156,8 @@ class VoltageModel:
         fullest = float(np.quantile(on_top, _FULLEST_SHARE)) if len(on_top) else 0.0
         down_knee = np.zeros(len(soc))
         down_knee[is_full] = np.maximum(fullest - on_top, 0)
-        ahead_soc = lag_soc + one["knee"] * down_knee
+        widened = np.minimum(down_knee, _STEEP_KNEE_SOC)  # further down, the shoulder has the curve's shape
+        ahead_soc = lag_soc + one["knee"] * widened
         counted, by_soc, by_stretch = unstretched(soc + ahead_soc + one["top_lag"] * early, stretch)
         # Just under the top knee, the voltage tells mostly how the charge ended.
         is_under = plain.has_top_knee & ~is_full & (counted > TOP_FOOT_SOC)
@@ -185,7 +194,13 @@ class VoltageModel:
         shaped_v = on_charge @ values[AT["on_charge"]] + on_discharge @ values[AT["on_discharge"]]
 
         derivatives = np.zeros((len(soc), COUNT))
-        curves = {"departure": self._departures, "kin": plain.towards_kin_v, "shoulder": self._shoulder}
+        shoulder, by_width = self._shoulder(values)
+        curves = {
+            "departure": self._departures,
+            "kin": plain.towards_kin_v,
+            "shoulder": shoulder[:, None],
+            "shoulder_width": one["shoulder"] * by_width[:, None],
+        }
         for name, by_knot in curves.items():
             derivatives[:, AT[name]] = by_knot[piece] * (1 - share) + by_knot[piece + 1] * share
         derivatives[:, AT["on_charge"]], derivatives[:, AT["on_discharge"]] = on_charge, on_discharge
@@ -201,7 +216,7 @@ class VoltageModel:
             "cold": (linear_v + shaped_v) * colder,
             "lag": slope_v * by_soc * lag_soc,
             "top_lag": slope_v * by_soc * early,
-            "knee": slope_v * by_soc * down_knee,
+            "knee": slope_v * by_soc * widened,
             "lingering": rows["lingering"],
             "entropy": colder,
             "haste": by_haste_v,

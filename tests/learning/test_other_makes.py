@@ -72,6 +72,19 @@ def test_a_knee_of_another_shape_does_not_let_the_capacity_run_off(datasets):
     assert play(pack_for(home), lived)[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.15)
 
 
+@pytest.mark.parametrize("seed", [30, 76])
+def test_where_a_long_shoulder_begins_says_nothing_of_the_capacity(datasets, seed):
+    home = Home(
+        curve=measured_curve(datasets, "lfp-95ah-burba"),
+        seed=seed,
+        true_share=1.05,
+        load_c_rate=0.022,
+        step_s=180,
+    )
+    lived = moments(home, 12)
+    assert play(pack_for(home), lived)[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.1)
+
+
 def test_a_pack_that_is_worn_and_unbalanced_and_never_full_stays_in_its_interval(datasets):
     home = Home(
         curve=measured_curve(datasets, "eve-lf280"), seed=9, true_share=0.8, highest_soc_pct=85, step_s=300

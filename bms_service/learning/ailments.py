@@ -12,7 +12,7 @@ from bms_service.learning.study import Study
 _DEVIATIONS = 3.0
 _LOW_CAPACITY, _HIGH_RESISTANCE = 0.06, 0.45
 _LEAK_A_MONTH, _BEHIND, _LEAK_DAYS = 0.02, 0.025, 21.0
-IMBALANCE, _OFFSET_C = 0.04, 0.002
+IMBALANCE, _OFFSET_C, _RESIZED = 0.04, 0.002, 0.25
 _FEWEST_CELLS = 3  # of two, either could be the odd one
 _MONTH_DAYS = 30.0
 
@@ -38,6 +38,10 @@ def _weights(*pairs: tuple[int | slice, float | Floats]) -> Floats:
     for place, weight in pairs:
         weights[place] = weight
     return weights
+
+
+def _roughly(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _of_cells(study: Study) -> Iterator[Ailment]:
@@ -85,7 +89,7 @@ def imbalance(soc: Floats, charge_gain: Floats, rated_ah: float) -> Ailment:
         None,
         lost / IMBALANCE,
         f"Cell {takes.argmin() + 1} is full first and cell {gives.argmin() + 1} is empty first. Balancing "
-        f"would win back about {float(f'{lost * rated_ah:.2g}'):g} Ah. Hold the battery at "
+        f"would win back about {_roughly(lost * rated_ah)} Ah. Hold the battery at "
         "its absorption voltage for some hours, so that the balancer can work.",
     )
 
@@ -96,6 +100,14 @@ def find_ailments(study: Study, rated_ah: float) -> Iterator[Ailment]:
     if len(lesson.cell_soc) >= _FEWEST_CELLS:
         yield from _of_cells(study)
     yield imbalance(lesson.cell_soc, lesson.charge_gain, rated_ah)
+    yield Ailment(
+        "capacity_changed",
+        None,
+        abs(study.knowledge.resized) / _RESIZED,
+        f"The battery has suddenly come to hold about {_roughly(study.condition.usable * rated_ah)} Ah, "
+        "as if one in parallel had joined or left. If that was meant, set capacity_ah. "
+        "If not, check each battery's fuse and switch.",
+    )
     yield Ailment(
         "current_offset",
         None,

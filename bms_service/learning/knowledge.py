@@ -12,6 +12,8 @@ from bms_service.learning.frames import LONGEST_MEMORY_H
 from bms_service.learning.plain import Plain
 from bms_service.learning.unknowns import ANYWHERE_SD, AT, COUNT, EPOCHS, RAMP_SOC
 
+EARLIER_DAYS = 6
+
 
 @dataclass(frozen=True)
 class Knowledge:
@@ -34,6 +36,15 @@ class Knowledge:
     """Of the filters' SOC in the very first frame, if they were told where to start."""
     rival_var: float = 0.0
     """Of SOC, among the other curves that lately fitted the frames nearly as well."""
+    earlier: Floats = field(default_factory=lambda: np.zeros((EARLIER_DAYS, COUNT)))
+    """The values on each of the last days, the oldest first, or zeros."""
+    earlier_h: float = 0.0
+    """When the newest of them were taken."""
+    suspected: float = 0.0
+    """The change in size, as `resized` has it, that the frames then showed."""
+    resized: float = 0.0
+    """The logarithm of the label over the battery's size, since that last changed."""
+    resized_h: float = 0.0
 
     @classmethod
     def none(cls, series: int) -> Self:
@@ -47,6 +58,6 @@ class Knowledge:
         # Unless the battery gets there, only the curve's shape says where empty is, and that slides.
         if not plain.stretches or rows["floor_v"].any():
             return replace(self, past_wear=past_wear, held=np.zeros(COUNT))
-        is_due = rows["hours"][-1] > LONGEST_MEMORY_H and (rows["soc"] < RAMP_SOC).any()
+        is_due = rows["hours"][-1] - self.resized_h > LONGEST_MEMORY_H and (rows["soc"] < RAMP_SOC).any()
         held = self.values if is_due and not self.held.any() else self.held
         return replace(self, past_wear=past_wear, held=held)

@@ -172,6 +172,7 @@ class Learner:
             self.dropped += 1
             self.note_drop(str(error))
             return None
+        self.frames = self.frames[-len(done.soc) :]
         rows = self.frames.rows.copy()
         rows["soc"], rows["was_used"][1:] = done.soc, done.was_used
         self.frames, self.knowledge = Frames(rows, self.frames.differences), done.knowledge

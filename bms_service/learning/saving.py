@@ -7,7 +7,7 @@ import numpy as np
 
 from bms_service.learning.condition import Condition, Need
 from bms_service.learning.frames import FRAME, MOST_FRAMES, Frames
-from bms_service.learning.knowledge import Knowledge
+from bms_service.learning.knowledge import EARLIER_DAYS, Knowledge
 from bms_service.learning.learner import Learner
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.recorder import TRACK
@@ -61,12 +61,18 @@ def _loaded(kind: type[_Record], saved: dict[str, Any], shapes: dict[str, tuple[
     return kind(**{each.name: _numbers(saved[each.name], shapes.get(each.name, ())) for each in fields(kind)})
 
 
+def _padded(values: list[float]) -> list[float]:
+    return [*values, *[0.0] * (COUNT - len(values))]
+
+
 def _completed(knowledge: dict[str, Any]) -> dict[str, Any]:
     """What an earlier learner did not have. New unknowns come last, and at zero they change nothing."""
-    padded = {
-        name: [*knowledge[name], *[0.0] * (COUNT - len(knowledge[name]))] for name in ("values", "held")
-    }
-    return {"start_sd": ANYWHERE_SD, "rival_var": 0.0} | knowledge | padded
+    saved: dict[str, Any] = dict.fromkeys(
+        ("rival_var", "earlier_h", "suspected", "resized", "resized_h"), 0.0
+    )
+    saved |= {"start_sd": ANYWHERE_SD} | knowledge
+    earlier = [_padded(values) for values in saved.get("earlier", [[]] * EARLIER_DAYS)]
+    return saved | {"values": _padded(saved["values"]), "held": _padded(saved["held"]), "earlier": earlier}
 
 
 def _loaded_frames(saved: dict[str, Any], series: int) -> Frames:

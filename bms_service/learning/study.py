@@ -14,9 +14,11 @@ from bms_service.learning.frames import Frames
 from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.lesson import Lesson, draw_lesson
 from bms_service.learning.plain import Plain, hats
+from bms_service.learning.resize import look_for_resize
 from bms_service.learning.search import carried_on, search
-from bms_service.learning.smoother import Noise, Smoother, Solution
-from bms_service.learning.unknowns import AT, NOW, Epochs, Prior
+from bms_service.learning.sitting import prior_for, smoother_for
+from bms_service.learning.smoother import Smoother, Solution
+from bms_service.learning.unknowns import AT
 from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
@@ -37,6 +39,7 @@ class Study:
     lesson: Lesson
     condition: Condition
     soc: Floats
+    """Of the frames that still count, which are the last."""
     was_used: Floats
     cells: own.Differences
     days_ago: Floats
@@ -84,21 +87,14 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     rows = frames.rows
     plain = Plain(model, round(float(rows["temperature_c"].mean())))
     known = known.recalled(plain, rows)
-    epochs = Epochs(rows)
-    smoother = Smoother(
-        plain,
-        frames,
-        epochs,
-        Prior(plain, epochs, frames.repeats, known.past_wear, known.held, known.values[NOW["offset"]]),
-        Noise(known.voltage_noise, known.counting_noise),
-        known.start_sd,
-        known.used_share,
-        known.leads,
-        known.cell_values[:, own.RESISTANCE],
-    )
+    smoother = smoother_for(plain, frames, known, prior_for(plain, frames, known))
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)
+    if turn is not None and model.file.noise.capacity_sd_pct:  # the first answers are too rough to go by
+        kept, known = look_for_resize(plain, frames, known, solution.guess)
+        if kept is not frames:
+            return _study(model, kept, known)
     if not solution.has_been_full:
         rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
     cells = own.compare_cells(smoother, solution, frames, known.cell_values, _CELL_ROUNDS)

@@ -140,6 +140,11 @@ class Prior:
         if held.any():
             self._hold_empty(held)
 
+    def doubt_size(self, sd: float) -> None:
+        """In place of the label's doubt. With long tails too, one miscount could take the size anywhere."""
+        self._parts = [part for part in self._parts if part.place != AT["size"]]
+        self._add("size", sd**2)
+
     def _hold_empty(self, values: Floats) -> None:
         """Keep what wear leaves alone in LFP: the charge from empty to its steps, and its lower ramp."""
         ramp, each = AT["departure"].start + np.flatnonzero(DEPARTURE_SOC <= RAMP_SOC), np.eye(COUNT)

@@ -28,6 +28,8 @@ def test_a_learner_that_had_fewer_unknowns_is_taken_up(halfway, lived):
     saved, pack = as_stored(halfway), pack_for(HOME)
     knowledge = saved["learner"]["knowledge"]
     del knowledge["start_sd"], knowledge["rival_var"], knowledge["values"][-1], knowledge["held"][-1]
+    for name in ("earlier", "earlier_h", "suspected", "resized", "resized_h"):
+        del knowledge[name]
     assert pack.restore(saved, HOME.step_s) == []
     play(pack, lived[3 * DAY : 4 * DAY])
     assert pack.learner.knowledge.studies > knowledge["studies"]

@@ -44,7 +44,7 @@ class Memory:
         self.findings = Findings(settings.series)
         self._lead_acid = LeadAcidScreen(model, model.file.gassing) if model.file.gassing else None
         may_follow = settings.filter == "gsf" and settings.series > 1 and model.file.chemistry == "lfp"
-        self._followers = Followers(settings.series) if may_follow else None
+        self._followers = Followers() if may_follow else None
         self._before_gap: tuple[Filter, LoadHistory, Totals, Floats | None] | None = None
 
     @property

@@ -36,8 +36,8 @@ def _move_up(belief: Filter, index: int, soc: float) -> None:
 class Followers:
     """For a model that is not learnt. The learner compares the cells itself."""
 
-    def __init__(self, series: int) -> None:
-        self._earlier: deque[Floats] = deque([np.zeros(series)], _LOOKS_KEPT)
+    def __init__(self) -> None:
+        self._earlier: deque[Floats] = deque(maxlen=_LOOKS_KEPT)
         self._moved_soc = 0.0
         self._is_waiting = True
 
@@ -45,6 +45,8 @@ class Followers:
         """After the filters' step."""
         soc = belief.cells["soc"]
         leader = soc.argmax()
+        if not self._earlier:  # a belief that was restored knows the leads, and one first voltage does not
+            self._earlier.append(soc * (belief.cells["corrections"].max() > 1))
         self._moved_soc += moved_soc
         if soc[leader] < _PLATEAU_SOC and self._moved_soc > _LOOK_EVERY_SOC:
             self._earlier.append(soc.copy())

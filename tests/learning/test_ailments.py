@@ -10,7 +10,7 @@ from bms_service.lab.logs import read_log
 from simulators.ailments import Ailment
 from simulators.homes import Home
 from simulators.pack import SimulatedPack
-from simulators.runs import run_cycle
+from simulators.runs import run_cycle, under_ceiling
 from tests.learning.home import as_stored
 from tests.support.homes import moments, pack_for, play
 
@@ -57,3 +57,16 @@ def test_cells_just_behind_the_first_to_be_full_follow_it_and_are_not_called_unb
     assert abs(estimates[-1].cells.soc_pct - truth_pct).max() < 8
     assert estimates[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.1)
     assert not [each for estimate in estimates for each in estimate.findings]
+
+
+def test_a_restart_at_full_does_not_pull_up_a_cell_that_is_known_to_be_behind():
+    pack, restored = (Pack("lfp", series=2, capacity_ah=100, learn=False) for _ in range(2))
+    battery = SimulatedPack("lfp", series=2)
+    battery.states = battery.cells.rested(np.array([0.45, 0.1]), 25.0)
+    for _ in range(600):
+        reading = battery.step(under_ceiling(battery, 20.0, 20)[0], 20)
+        before = pack.step(reading.time_s, reading.current_a, reading.cell_voltages_v)
+    restored.restore(pack.snapshot(), 1)
+    after = restored.step(0, reading.current_a, reading.cell_voltages_v)
+    assert before.cells.soc_pct[0] > 97 > 85 > before.cells.soc_pct[1]
+    assert after.cells.soc_pct == pytest.approx(before.cells.soc_pct, abs=3)

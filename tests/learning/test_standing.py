@@ -82,6 +82,8 @@ def test_a_charge_that_ends_low_on_a_wide_knee_may_have_left_room():
 def test_a_gentle_knee_does_not_swell_the_capacity_of_a_lightly_used_battery(learn):
     curve = (*BODY, (0.94, 3.344), (0.95, 3.345), (1, 3.5))
     home = replace(BOAT, curve=curve, load_c_rate=0.002, sensors=Sensors(), step_s=120, seed=2)
-    capacity_ah = column(play(pack_for(home, learn=learn), moments(home, 12)), "capacity_ah")
+    pack = pack_for(home, learn=learn)
+    capacity_ah = column(play(pack, moments(home, 12)), "capacity_ah")
+    assert not learn or pack.learner.lesson
     assert capacity_ah.max() < 1.35 * home.capacity_ah
     assert capacity_ah[-1] == pytest.approx(home.capacity_ah, rel=0.1 if learn else 0.21)

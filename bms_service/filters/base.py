@@ -15,10 +15,13 @@ from bms_service.filters.observation import weigh_freshness
 from bms_service.filters.state import (
     CELL,
     COMPONENT,
+    CURVE_ERROR,
+    LOCAL_ERROR,
     MAX_COMPONENTS,
     POOL_SIZE,
     SLICE,
     SOC,
+    SOC_ERROR,
     WORK,
     Tuning,
 )
@@ -92,6 +95,11 @@ def forget_in_each(components: Records, entry: int, mean: Floats | float, sd: Fl
     components["covariance"][..., entry, :] = components["covariance"][..., entry] = 0.0
     components["mean"][..., entry] = np.reshape(mean, (-1, 1))
     components["covariance"][..., entry, entry] = np.reshape(sd, (-1, 1)) ** 2 + 1e-16
+
+
+def forget_errors_in_each(components: Records) -> None:
+    for entry in (SOC_ERROR, LOCAL_ERROR, CURVE_ERROR):
+        forget_in_each(components, entry, 0.0, 1.0)
 
 
 class Filter(ABC):

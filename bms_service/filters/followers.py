@@ -8,9 +8,9 @@ from collections import deque
 import numpy as np
 
 from bms_service.cells.curves import Floats
-from bms_service.filters.base import Filter, forget_in_each
+from bms_service.filters.base import Filter, forget_errors_in_each, forget_in_each
 from bms_service.filters.normal import Z_975
-from bms_service.filters.state import CURVE_ERROR, LOCAL_ERROR, MAX_COMPONENTS, SOC, SOC_ERROR
+from bms_service.filters.state import MAX_COMPONENTS, SOC
 
 _FULL_SOC, _PLATEAU_SOC, _UNDER_THE_KNEE_SOC = 0.97, 0.9, 0.975
 _LOOK_EVERY_SOC, _LOOKS_KEPT = 0.02, 5
@@ -27,8 +27,7 @@ def _move_up(belief: Filter, index: int, soc: float) -> None:
     forget_in_each(stayed, SOC, cell["soc"], (cell["soc_high"] - cell["soc_low"]) / 2 / Z_975)
     moved["weight"] *= _FOLLOWING_SHARE / moved["weight"].sum()
     forget_in_each(moved, SOC, soc, _FOLLOWING_SD)
-    for entry in (SOC_ERROR, LOCAL_ERROR, CURVE_ERROR):
-        forget_in_each(moved, entry, 0.0, 1.0)
+    forget_errors_in_each(moved)
     cell["soc"] += _FOLLOWING_SHARE * (soc - cell["soc"])
     cell["soc_high"] = min(max(cell["soc_high"], soc + Z_975 * _FOLLOWING_SD), 1.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bms_service.cells.model import TEMPERATURE_STEP_C, CellModel
 from bms_service.filters import state
-from bms_service.filters.base import Filter, forget_in_each
+from bms_service.filters.base import Filter, forget_errors_in_each, forget_in_each
 from bms_service.filters.compiled import Records
 from bms_service.learning.lesson import Lesson
 from bms_service.learning.recorder import SLOW_BRANCH_S
@@ -75,6 +75,5 @@ def teach(belief: Filter, lesson: Lesson, moved: float | None) -> None:
     forget_in_each(components, state.OFFSET, 0.0, lesson.offset_sd_c)
     forget_in_each(components, state.OHMIC, lesson.ohmic, _RESISTANCE_SD)
     forget_in_each(components, state.POLARISATION, 1.0, _POLARISATION_SD)
-    for entry in (state.SOC_ERROR, state.LOCAL_ERROR, state.CURVE_ERROR):
-        forget_in_each(components, entry, 0.0, 1.0)
+    forget_errors_in_each(components)
     cells["bias_v"] = lesson.bias_v

@@ -23,7 +23,7 @@ def smoother_for(plain: Plain, frames: Frames, known: Knowledge, prior: Prior) -
     return Smoother(
         plain,
         frames,
-        Epochs(frames.rows),
+        prior.epochs,
         prior,
         Noise(known.voltage_noise, known.counting_noise),
         known.start_sd,

@@ -129,7 +129,7 @@ class Prior:
         held: Floats,
         last_offset_c: float,
     ) -> None:
-        self.mean, self.repeats = np.zeros(COUNT), repeats
+        self.mean, self.epochs, self.repeats = np.zeros(COUNT), epochs, repeats
         self._parts: list[_Part] = []
         self._hold = np.zeros((0, COUNT))  # a row for each sum that is held, over its deviation
         self._believe_in_capacity(plain, epochs)

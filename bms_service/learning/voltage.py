@@ -76,12 +76,11 @@ class VoltageModel:
         self._ahead = way * (1 - self.rows["hysteresis"] ** 2)
         self._colder = (plain.temperature_c - self.rows["temperature_c"]) / TEMPERATURE_UNIT_C
 
-    def _shoulder(self, values: Floats) -> tuple[Floats, Floats]:
-        """Its shape on the plain knots, and how that changes with its width."""
+    def _shoulder(self, values: Floats) -> Floats:
+        """Its shape on the plain knots."""
         width = _SHOULDER_WIDTH_SOC * math.exp(min(max(values[NOW["shoulder_width"]], -1), 1))
-        soc = self.plain.soc
-        shape = self.plain.stretches * np.interp(soc, (TOP_FOOT_SOC - width, *_SHOULDER_SOC), (0, 1, 1, 0))
-        return shape, (1 - shape) * (shape > 0) * (soc < TOP_FOOT_SOC)
+        corners = (TOP_FOOT_SOC - width, *_SHOULDER_SOC)
+        return np.asarray(self.plain.stretches * np.interp(self.plain.soc, corners, (0, 1, 1, 0)))
 
     def tables_v(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The curve and the two hystereses, on the plain knots."""
@@ -89,7 +88,7 @@ class VoltageModel:
             self.plain.ocv_v
             + self._departures @ values[AT["departure"]]
             + self.plain.towards_kin_v @ values[AT["kin"]]
-            + self._shoulder(values)[0] * values[NOW["shoulder"]],
+            + self._shoulder(values) * values[NOW["shoulder"]],
             self.plain.hysteresis_v + self._shapes @ values[AT["hysteresis"]],
             self._shapes @ values[AT["slow_hysteresis"]],
         )
@@ -100,7 +99,7 @@ class VoltageModel:
     def top_knee_v(self, values: Floats) -> float:
         """The plain model's, moved as far as the plateau before it is."""
         moved_v = sum(self.tables_v(values)) - self.plain.ocv_v - self.plain.hysteresis_v
-        moved_v -= self._shoulder(values)[0] * values[NOW["shoulder"]]
+        moved_v -= self._shoulder(values) * values[NOW["shoulder"]]
         return self.plain.top_knee_v + float(np.interp(LAST_STRETCHED_SOC, self.plain.soc, moved_v))
 
     def is_low(self, values: Floats, resting_v: Floats, drop_v: Floats) -> Flags:
@@ -194,7 +193,8 @@ class VoltageModel:
         shaped_v = on_charge @ values[AT["on_charge"]] + on_discharge @ values[AT["on_discharge"]]
 
         derivatives = np.zeros((len(soc), COUNT))
-        shoulder, by_width = self._shoulder(values)
+        shoulder = self._shoulder(values)
+        by_width = (1 - shoulder) * (shoulder > 0) * (plain.soc < TOP_FOOT_SOC)
         curves = {
             "departure": self._departures,
             "kin": plain.towards_kin_v,

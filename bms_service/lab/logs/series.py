@@ -16,7 +16,7 @@ from bms_service.lab.logs.header import MAX_TITLE_ROWS, Header
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.time_column import find_time, runs_backward
-from bms_service.lab.logs.vocabulary import CURRENT_ROLES, TIME_ROLES, VOLTAGE_ROLES, Role
+from bms_service.lab.logs.vocabulary import CURRENT_ROLES, TIME_ROLES, VOLTAGE_ROLES, Meaning, Role
 from bms_service.lab.tables.numbers import NumberFormat, is_blank, looks_numeric, unit_beside
 from bms_service.lab.tables.table import Row, Table
 from bms_service.lab.tables.units import Unit, unit_named
@@ -28,9 +28,11 @@ _NO_UNIT = Unit("", "")
 _VALUE = re.compile("value|val|reading|meanvalue|state|mean|last")
 _QUANTITY = re.compile(
     "entity(id)?|statisticid|field|series|metric|topic|sensor(id|name)?|variable|parameter|signal|key"
+    "|pid|path"
 )
 _GROUP = re.compile("name|measurement|tags")
 _NO_LABEL = re.compile("|result|table|start|stop|id|index|domain|friendlyname|source|.*str|last.*|.*class")
+_BEFORE_A_FIELD = (["name", "time"], ["name", "tags", "time"])  # InfluxDB 1, whose fields have any names
 _PART = "\x1f"
 _HOUR_S, _LONGEST_STEP_S, _LATEST_CHANGE_S = 3600.0, 900.0, 4 * 3600.0
 
@@ -44,8 +46,9 @@ class Series:
 
 
 class _Places(NamedTuple):
-    time: int
-    value: int
+    times: list[Column]
+    """One, or a date and a time of day."""
+    value: Column
     labels: list[Column]
 
 
@@ -61,9 +64,11 @@ def _places(row: Row) -> _Places | None:
         [column for column in columns if column.role in TIME_ROLES],
         *([c for c in columns if each.fullmatch(c.heading.key)] for each in (_VALUE, _QUANTITY, _GROUP)),
     )
+    values.sort(key=lambda column: _VALUE.pattern.split("|").index(column.heading.key))
+    if row[:-1] in _BEFORE_A_FIELD:
+        values = columns[-1:]
     if not (times and values and (quantities or groups)):
         return None
-    value = min(values, key=lambda column: _VALUE.pattern.split("|").index(column.heading.key))
     taken = (*times, *values, *quantities, *groups)
     is_influx = any(column.heading.key == "measurement" for column in groups)
     tags = [
@@ -73,29 +78,34 @@ def _places(row: Row) -> _Places | None:
         and not _NO_LABEL.fullmatch(column.heading.key)
         and (column.heading.key.startswith("unit") or column.role is Role.BATTERY or is_influx)
     ]
-    return _Places(times[0].index, value.index, [*groups, *tags, *quantities])
+    is_split = len(times) > 1 and Meaning(Role.STAMP, 2) in (times[0].meaning, times[1].meaning)
+    return _Places(times[: 1 + is_split], values[0], [*groups, *tags, *quantities])
 
 
 class NarrowTable(Table):
-    """Time, series and value. InfluxDB starts a new header wherever its tags change."""
+    """Series, value and time. InfluxDB starts a new header wherever its tags change."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, times: Sequence[Column]) -> None:
         self._table, self.separator = table, table.separator
+        self.names = ["series", "value", *(column.name for column in times)]
 
     def blocks(self) -> Iterator[list[Row]]:
-        yield [["timestamp", "series", "value"]]
-        places, width = None, 0
+        yield [self.names]
+        places, width, ending = None, 0, ""
         for rows in self._table.blocks():
             narrow: list[Row] = []
             for row in rows:
-                if places and len(row) >= width and looks_numeric(row[places.time]):
+                if places and len(row) >= width and looks_numeric(row[places.times[0].index]):
                     label = _PART.join([f"{column.name}={row[column.index]}" for column in places.labels])
-                    narrow.append([row[places.time], label, row[places.value]])
+                    times = [row[column.index] for column in places.times]
+                    narrow.append([label + ending, row[places.value.index], *times])
                     continue
                 narrow.append([])
                 if found := _places(row):
                     places = found
-                    width = 1 + max(found.time, found.value, *(column.index for column in found.labels))
+                    width = 1 + max(column.index for column in (*found.times, found.value, *found.labels))
+                    is_named = not _VALUE.fullmatch(found.value.heading.key)
+                    ending = f"{_PART}field={found.value.name}" * is_named
             self.progress = self._table.progress
             yield narrow
 
@@ -103,8 +113,8 @@ class NarrowTable(Table):
 def narrow_table(tables: Sequence[Table]) -> NarrowTable | None:
     for table in tables:
         for row in table.head[:MAX_TITLE_ROWS]:
-            if _places(row):
-                return NarrowTable(table)
+            if places := _places(row):
+                return NarrowTable(table, places.times)
             if sum(map(looks_numeric, row)) >= 2:
                 break
     return None
@@ -117,7 +127,7 @@ def _label_parts(label: str) -> tuple[list[str], Unit | None]:
         key, _, text = part.partition("=")
         for tag in text.split(",") if key.strip() == "tags" else [part]:
             key, _, text = (each.strip() for each in tag.partition("="))
-            is_unit = key.strip("_").lower() in ("measurement", "name") or key.startswith("unit")
+            is_unit = key.strip("_").lower() in ("measurement", "name") or key.lower().startswith("unit")
             if is_unit and not text.isdigit() and unit_named(text):
                 unit = unit_named(text)
             elif text not in ("", "value") and not _NO_LABEL.fullmatch(key.replace("_", "").lower()):
@@ -161,14 +171,16 @@ class Gathered:
         }
 
     def add_narrow(self, table: NarrowTable, options: LogOptions) -> None:
-        body = Body([Header(table, 1, ["timestamp", "series", "value"], [])], options)
-        _, label_column, value_column = body.header.columns
+        body = Body([Header(table, 1, table.names, [])], options)
+        label_column, value_column = body.header.columns[:2]
         if not body.head.row_numbers:
             raise InputError("it has a header but no rows; export it again")
         time, mark = find_time(body, replace(options, time_column=None)), body.mark_of(value_column)
-        self.time_note = time.note.replace("'timestamp'", "each reading's own,")
+        if time.wraps_at_s and runs_backward(body, time):
+            body.turn_over()
+        self.time_note, unroller = time.note, Unroller(time)
         for block in body.blocks():
-            time_s, texts, rows_of = time.read(block), block[value_column], defaultdict(list)
+            time_s, texts, rows_of = unroller.read(block), block[value_column], defaultdict(list)
             for at, label in enumerate(block[label_column]):
                 rows_of[label].append(at)
             for label, rows in rows_of.items():

@@ -10,9 +10,9 @@ from bms_service.errors import InputError
 from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.extra_fields import are_appended
 from bms_service.lab.logs.header import Header, could_name_columns
+from bms_service.lab.logs.mixed_rows import labelling_columns
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.questions import AmbiguityError
-from bms_service.lab.logs.vocabulary import Role
 from bms_service.lab.tables.grid import Grid, GridColumn
 from bms_service.lab.tables.numbers import (
     DecimalMark,
@@ -61,6 +61,7 @@ class Body:
         self._sound_row: Row | None = None
         self._appended_widths: set[int] = set()
         self._chosen: tuple[int, str] | None = None
+        self._sole: tuple[Column, str] | None = None
         self.is_turned_over = False
         self.progress = 0.0
         rows, first_number = self.header.first_rows, self.header.first_data_row + 1
@@ -91,6 +92,8 @@ class Body:
                     raise InputError(
                         f"over {MAX_EMPTY_ROWS:,} of its rows hold no data; is it the right file?"
                     )
+                if self._sole and header is self.header:
+                    self._refuse_other_battery(block, *self._sole)
                 if block.row_numbers:
                     yield block
 
@@ -146,18 +149,33 @@ class Body:
 
     def _choose_battery(self) -> bool:
         """Whether rows of several batteries are mixed, and only the chosen one's are to be kept."""
-        for column in self.header.having(Role.BATTERY):
+        for column in labelling_columns(self.header, self.head.columns):
             labels = sorted(set(map(str.strip, self.head[column])) - {"", _GARBLED})
             if 1 < len(labels) <= len(self.head.row_numbers) / 2:  # some cyclers number their rows here
                 if self._options.pack not in labels:
+                    is_tester = column.heading.key.startswith(("chan", "cell"))
+                    kind = "channels or cells" if is_tester else "batteries"
                     raise AmbiguityError(
-                        f"{column} shows rows of {len(labels)} channels or cells, such as {labels[0][:40]!r} "
+                        f"{column} shows rows of {len(labels)} {kind}, such as {labels[0][:40]!r} "
                         f"and {labels[1][:40]!r}; choose one with --pack",
                         pack=labels[0],
                     )
                 self._chosen = column.index, self._options.pack
                 return True
-        return False
+            if len(labels) == 1 and not looks_numeric(labels[0]):
+                self._sole = self._sole or (column, labels[0])
+        if self._sole and self._options.pack == self._sole[1]:
+            self._chosen = self._sole[0].index, self._sole[1]
+        return bool(self._chosen)
+
+    def _refuse_other_battery(self, block: Block, column: Column, label: str) -> None:
+        if others := set(map(str.strip, set(block[column]))) - {label, "", _GARBLED}:
+            at, other = next((at, text) for at, text in enumerate(block[column]) if text.strip() in others)
+            raise AmbiguityError(
+                f"{column} shows {other[:40]!r} from row {block.row_numbers[at]}; split the file there, "
+                f"or keep to {label[:40]!r} with --pack",
+                pack=label,
+            )
 
     def _block(self, rows: Sequence[Row], first_number: int) -> Block:
         if isinstance(rows, Grid) and rows.width == self._width and not (self.header.indent or self._chosen):

@@ -98,6 +98,8 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.STATE, 0, None, "b?(state|status)|mode|md|command|(step)?(type|name|mode)|direction|状态|工步类型"),
     (Role.INTERRUPTED, 0, None, "interrupted"),
     (Role.BATTERY, 0, None, "(channel|chan|cell|battery|pack)(id|index|number|no|name)?|tags"),
+    (Role.BATTERY, 0, None, "(device|bms|module|slave|battery|pack)(id|number|no|name|addr(ess)?|serial|sn)"),
+    (Role.BATTERY, 0, None, "device|host|mac(addr(ess)?)?|serial(number|no)|inst(ance(number)?)?"),
     (Role.CHANNEL, 0, None, "ch#?[a-hv]?|channel[#a-h]|c#|#|ai#"),
 ]
 _PATTERNS = [(Meaning(role, rank), quantity, re.compile(names)) for role, rank, quantity, names in _NAMES]

@@ -1,10 +1,14 @@
 """A column of a log, and what its name means."""
 
+import re
 from dataclasses import dataclass
 
 from bms_service.lab.logs.vocabulary import Meaning, Role, meaning_of
 from bms_service.lab.tables.headings import Heading, parse_heading
 from bms_service.lab.tables.table import Row
+
+_LOOSE_PREFIX = re.compile(r"(milli|micro|kilo)[ _-]?(amp|volt|watt|sec)", re.I)
+_GLUED_UNIT = re.compile(r"(?<=[a-z\d])(m[AV]|M[av])$")
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class Column:
         return repr(self.name[:80]) if self.name else f"column {self.index + 1}"
 
 
+def respelled(name: str) -> str:
+    """With its unit as one word of its own, so that `batteryMilliAmps` is not in amperes."""
+    name = _LOOSE_PREFIX.sub(lambda found: f" {found[1]}{found[2]}".lower(), name)
+    return _GLUED_UNIT.sub(r" \1", name.strip()).strip()
+
+
 def columns_named(names: Row, units: Row) -> list[Column]:
-    headings = map(parse_heading, names, [*units, *[""] * len(names)])
+    headings = map(parse_heading, map(respelled, names), [*units, *[""] * len(names)])
     return [Column(at, names[at].strip(), each, meaning_of(each)) for at, each in enumerate(headings)]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from bms_service.lab.logs.column import Column
+from bms_service.lab.logs.column import Column, respelled
 from bms_service.lab.logs.vocabulary import (
     AMPS_WORDS,
     BATTERY_WORDS,
@@ -32,7 +32,9 @@ _NO_MEASUREMENT = re.compile(
     "limits?|lim|max|maximum|min|minimum|set|setpoint|target|delta|balanc.*|protect.*|alarm|over|under"
     "|allowed|starter|heat(er|ing)?|rated|nominal|request(ed)?|open|ocv|mid(point)?|auxiliary|supply"
 )
-_NO_BATTERY = re.compile(r"pv|solar|panel|grid|mains|ac|load|input|output|phase|motor|alternator|plug")
+_NO_BATTERY = re.compile(
+    "pv|solar|panel|grid|mains|ac|inverter|load|input|output|phase|motor|axis|alternator|plug"
+)
 _BATTERY = re.compile(f"{BATTERY_WORDS}|(smart)?shunt|bmv")
 _CONVERTER = re.compile("inverter|(solar)?charger|mppt|multiplus|quattro|vebus|ve")
 _SUMMARY = re.compile("overview|system")
@@ -59,7 +61,7 @@ class Choice(NamedTuple):
 
 @lru_cache(maxsize=8192)
 def _words(name: str) -> Words:
-    name = _UNIT_BEFORE_ENTITY.sub("", name[:200].removeprefix("sensor."))
+    name = _UNIT_BEFORE_ENTITY.sub("", respelled(name[:200]).removeprefix("sensor."))
     if tagged := _CELL_TAG.fullmatch(name):
         name = tagged.expand(r"\1 \3\2\4").replace("{}", "")
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
@@ -189,6 +191,8 @@ def _each_alone(columns: list[Column]) -> list[Column]:
     for word, roles in ((_AMPS, CURRENT_ROLES), (_VOLTS, VOLTAGE_ROLES)):
         if not _has(columns, roles):
             splits = [_split(column, word, roles) for column in columns]
+            whole = [split if split and "cell" not in split[0].before else None for split in splits]
+            splits = whole if any(whole) else splits
             columns = [
                 split[1] if split and all(map(_IDLE_WORD.fullmatch, split[0].after)) else column
                 for column, split in zip(columns, splits, strict=True)

@@ -10,10 +10,12 @@ from bms_service.lab.logs.column import Column, columns_named
 from bms_service.lab.logs.devices import Choice, choose_device
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.questions import AmbiguityError
+from bms_service.lab.logs.times import date_in
 from bms_service.lab.logs.vocabulary import (
     CURRENT_ROLES,
     TIME_ROLES,
     VOLTAGE_ROLES,
+    Meaning,
     Role,
 )
 from bms_service.lab.tables.headings import parse_heading
@@ -25,6 +27,8 @@ MAX_TITLE_ROWS = 5000
 RECORDING_VERSION = 2
 _VRM_DEVICE = re.compile(r".+ \[\d+\]")
 _ROWS_FOR_UNITS = 6
+_ROWS_FOR_DATES = 30
+_NUMBERED_NAME = re.compile(r"\s*\d+_[^\W\d]")  # as Torque sorts its sensors: 000_Battery Current
 _ROWS_OF_A_REAL_TABLE = 20  # fewer, with another header below, are a summary among the titles
 
 
@@ -42,6 +46,7 @@ class Header:
     @cached_property
     def choice(self) -> Choice:
         columns, options = self._with_units_beside(columns_named(self.names, self.units)), self.options
+        columns = self._with_dates_for_time(columns)
         current = _find(columns, options.current_column) if options.current_column else None
         return choose_device(columns, self._has_numbers, options.pack, current)
 
@@ -60,6 +65,18 @@ class Header:
         rows = self.table.head[self.first_data_row : self.first_data_row + _ROWS_FOR_UNITS]
         units = [unit_beside([row[c.index] for row in rows if len(row) > c.index]) for c in columns]
         return columns_named(self.names, [unit.symbol if unit else "" for unit in units])
+
+    def _with_dates_for_time(self, columns: list[Column]) -> list[Column]:
+        """Where no name says so, the time is the column of dates that changes most often."""
+        if any(column.role in TIME_ROLES for column in columns):
+            return columns
+        rows = self.table.head[self.first_data_row : self.first_data_row + _ROWS_FOR_DATES]
+        texts = [{row[c.index] for row in rows if len(row) > c.index} for c in columns]
+        counts = [sum(":" in text and bool(date_in(text)) for text in each) for each in texts]
+        if max(counts, default=0) <= len(rows) / 10:
+            return columns
+        time = columns[counts.index(max(counts))]
+        return [replace(c, meaning=Meaning(Role.STAMP, 1)) if c is time else c for c in columns]
 
     def _has_numbers(self, column: Column) -> bool:
         """A logger keeps columns for packs that are not fitted."""
@@ -124,7 +141,7 @@ def _find(columns: Sequence[Column], wanted: str) -> Column | None:
 
 
 def _numbers_in(row: Row) -> int:
-    return sum(map(looks_numeric, row))
+    return sum(not _NUMBERED_NAME.match(field) for field in row if looks_numeric(field))
 
 
 def _filled(row: Row) -> int:

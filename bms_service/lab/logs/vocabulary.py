@@ -51,7 +51,7 @@ VOLTS_WORDS = "voltage|m?volts?|spannung|spanning|tensi[oó]ne?|voltaje"
 
 _OWN = (
     f"({BATTERY_WORDS}|measured|meas|actual|inst|instant|module|stack|bank"
-    "|total|gesamt|terminal|main|net|dc|hv|value)*"
+    "|total|gesamt|terminal|main|net|dc|hv|value|总)*"
 )
 _AMPS = f"({AMPS_WORDS}|amperagecurrent|curr?|i|a|m?amp|m?ampere|ma|电流|電流)"
 _VOLTS = f"({VOLTS_WORDS}|vol|potential|m?v|u|电压|電圧)"
@@ -86,11 +86,14 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.CELL_VOLTAGE, 0, "voltage", f"{_OWN}(cells?|zelle){_VOLTS}?s?a?#{_VOLTS}?|{_VOLTS}(cell|c)#|cp#"),
     (Role.CELL_VOLTAGE, 1, "voltage", f"(aux(ch)?)?{_VOLTS}a?#|aux#{_VOLTS}?|c#{_VOLTS}"),
     (Role.TEMPERATURE, 0, "temperature", f"{_OWN}{_SPOT}{_HEAT}s?{_OWN}{_SPOT}|t#|t(cell|batt?|surf)#?"),
+    (Role.TEMPERATURE, 0, "temperature", f"({BATTERY_WORDS})t#"),
     (Role.TEMPERATURE, 1, "temperature", f"{_OWN}{_SPOT}({_EXTREME}{_OWN}{_SPOT}{_HEAT}|{_HEAT}{_EXTREME})"),
     (Role.TEMPERATURE, 3, "temperature", f"{_AIR}{_HEAT}#?|({_HEAT}|t){_AIR}#?"),
     (Role.REFERENCE, 0, "share", "(reference|ref|true)soc|soc(reference|ref|true)"),
     (Role.BOARD_SOC, 0, "share", f"(board|b?cell)?{_OWN}(soc|stateofcharge(soc)?|lade(zu)?stand)"),
-    (Role.BOARD_SOC, 1, "share", "battery(level|percentage)|capacitystateofcharge"),
+    (Role.BOARD_SOC, 1, "share", "(battery|batt?)(level|percentage)|capacitystateofcharge"),
+    (Role.BOARD_SOC, 1, "share", f"{_OWN}({_MEAN}|shunt|r|relative)?(soc|stateofcharge)({_MEAN}|bms)?"),
+    (Role.BOARD_SOC, 2, "share", "percentremain(ing)?|rem(aining)?(pct|percent)"),
     (Role.CHARGE_ALLOWED, 0, "current", f"chargeallowed|{_OWN}(ccl|chargecurrentlimit(ccl)?)"),
     (Role.DISCHARGE_ALLOWED, 0, "current", f"dischargeallowed|{_OWN}(dcl|dischargecurrentlimit(dcl)?)"),
     (Role.ALARMS, 0, None, "boardalarms"),
@@ -107,7 +110,8 @@ _PATTERNS = [(Meaning(role, rank), quantity, re.compile(names)) for role, rank, 
 # A column known only by its unit is taken last, and never if its name holds one of these.
 _SOMETHING_ELSE = re.compile(
     "lim|max|min|set|range|control|target|cutoff|start|end|delta|diff|err|ref|aux|abs|ocv|open|nominal|ece"
-    "|pv|solar|grid|mains|inverter|^ac|balanc|circuit|mos|fet|board|pcb|internal|^d[ivt]|cap|energy|amp.*h"
+    "|pv|solar|grid|mains|inverter|^[iuv]?ac|balanc|circuit|mos|fet|board|pcb|internal|^d[ivt]|cap|energy|amp.*h"
+    "|motor|phase"
 )
 _SOME_CLOCK = re.compile("(sample|log|record|acquisition|measure|measurement)time|time(offset|sincestart)")
 _BY_UNIT = {
@@ -125,7 +129,7 @@ def meaning_of(heading: Heading) -> Meaning | None:
     quantity = heading.unit.quantity if heading.unit else None
     if quantity == "charge":
         return Meaning(Role.COUNTER, 0)
-    if quantity == "share" and heading.key == "battery":
+    if quantity == "share" and re.fullmatch("(battery|batt?)(capacity)?", heading.key):
         return Meaning(Role.BOARD_SOC, 1)
     if quantity == "time" and heading.key in _TIME_BY_UNIT:
         return Meaning(_TIME_BY_UNIT[heading.key], 0)

@@ -8,7 +8,7 @@ from bms_service.lab.tables.headings import Heading, parse_heading
 from bms_service.lab.tables.table import Row
 
 _LOOSE_PREFIX = re.compile(r"(milli|micro|kilo)[ _-]?(amp|volt|watt|sec)", re.I)
-_GLUED_UNIT = re.compile(r"(?<=[a-z\d])(m[AV]|M[av])$")
+_GLUED_UNIT = re.compile(r"(?<=[a-z])(m[AV]|M[av])$")
 
 
 @dataclass(frozen=True)

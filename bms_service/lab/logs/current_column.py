@@ -18,6 +18,7 @@ from bms_service.lab.logs.vocabulary import Role, direction_of
 from bms_service.lab.tables.units import unit_named
 
 _MOST_AMPERES_WITHOUT_A_UNIT = 500
+_MOST_AMPERES_OF_ONE_CELL = 100
 _MOST_KILOWATTS = 50
 
 
@@ -132,7 +133,7 @@ def _units_for(ratio: float, time: TimeColumn, current: CurrentColumn) -> dict[s
 
 
 def check_unstated_units(
-    body: Body, time: TimeColumn, current: CurrentColumn, is_in_millivolts: bool
+    body: Body, time: TimeColumn, current: CurrentColumn, voltage_unit: str, is_one_cell: bool
 ) -> None:
     """Seconds and amperes are assumed only where nothing in the log speaks against them."""
     if current.is_power and not current.main.is_stated:
@@ -155,9 +156,11 @@ def check_unstated_units(
             )
     elif not (current.main.is_stated or current.is_power):
         peak = np.abs(np.nan_to_num(current_a)).max()
-        if peak >= _MOST_AMPERES_WITHOUT_A_UNIT or is_in_millivolts:
+        is_large = peak >= (_MOST_AMPERES_OF_ONE_CELL if is_one_cell else _MOST_AMPERES_WITHOUT_A_UNIT)
+        if is_large or voltage_unit != "V":
             is_whole = not (np.nan_to_num(current_a) % 1).any()
+            small = "uA" if voltage_unit == "uV" else "mA"
             raise AmbiguityError(
-                f"{current.main.column} has no unit, and {peak:g} may be A or mA; pass --current-unit",
-                current_unit="mA" if is_whole and peak >= _MOST_AMPERES_WITHOUT_A_UNIT else "A",
+                f"{current.main.column} has no unit, and {peak:g} may be A or {small}; pass --current-unit",
+                current_unit=small if is_large and (is_whole or is_one_cell) else "A",
             )

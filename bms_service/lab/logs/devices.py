@@ -28,14 +28,14 @@ _MOST_DEVICES = 64
 _AMPS = re.compile(AMPS_WORDS)
 _VOLTS = re.compile(f"{VOLTS_WORDS}|voltages|cell")
 _POWER = re.compile("power|watts|leistung|vermogen|puissance|potencia|potenza")
-_NO_MEASUREMENT = re.compile(
+NO_MEASUREMENT = re.compile(
     "limits?|lim|max|maximum|min|minimum|set|setpoint|target|delta|balanc.*|protect.*|alarm|over|under"
     "|allowed|starter|heat(er|ing)?|rated|nominal|request(ed)?|open|ocv|mid(point)?|auxiliary|supply"
 )
-_NO_BATTERY = re.compile(
+NO_BATTERY = re.compile(
     "pv|solar|panel|grid|mains|ac|inverter|load|input|output|phase|motor|axis|alternator|plug"
 )
-_BATTERY = re.compile(f"{BATTERY_WORDS}|(smart)?shunt|bmv")
+BATTERY = re.compile(f"{BATTERY_WORDS}|(smart)?shunt|bmv")
 _CONVERTER = re.compile("inverter|(solar)?charger|mppt|multiplus|quattro|vebus|ve")
 _SUMMARY = re.compile("overview|system")
 _COMPOUND = re.compile("(batterie|batterij|akku|accu|gesamt)(?=str|span|temp|lade|leist|verm)")
@@ -60,7 +60,7 @@ class Choice(NamedTuple):
 
 
 @lru_cache(maxsize=8192)
-def _words(name: str) -> Words:
+def words_in(name: str) -> Words:
     name = _UNIT_BEFORE_ENTITY.sub("", respelled(name[:200]).removeprefix("sensor."))
     if tagged := _CELL_TAG.fullmatch(name):
         name = tagged.expand(r"\1 \3\2\4").replace("{}", "")
@@ -71,7 +71,7 @@ def _words(name: str) -> Words:
 
 def _own_words(column: Column) -> Words:
     is_bracketed_unit = column.heading.unit or column.heading.strange_unit
-    words = _words(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", column.name) if is_bracketed_unit else column.name)
+    words = words_in(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", column.name) if is_bracketed_unit else column.name)
     if column.is_power:
         return tuple("current" if _POWER.fullmatch(w) else w for w in words if w not in ("w", "kw"))
     return words
@@ -88,19 +88,19 @@ def _called(column: Column, words: Words) -> Column:
     return replace(column, heading=heading, meaning=meaning)
 
 
-def _says(words: Words, word: re.Pattern[str]) -> bool:
+def says(words: Words, word: re.Pattern[str]) -> bool:
     return any(map(word.fullmatch, words))
 
 
 def _is_foreign(words: Words, device: Device) -> bool:
     """A limit is no reading. `solar_current` is not the battery's, though `solar_battery_current` is."""
-    if any(map(_NO_MEASUREMENT.fullmatch, device.before + device.after)):
+    if any(map(NO_MEASUREMENT.fullmatch, device.before + device.after)):
         return True
     named = words[: len(words) - len(device.after)]
     last = next(
-        (word for word in reversed(named) if _NO_BATTERY.fullmatch(word) or _BATTERY.fullmatch(word)), ""
+        (word for word in reversed(named) if NO_BATTERY.fullmatch(word) or BATTERY.fullmatch(word)), ""
     )
-    return any(map(_NO_BATTERY.fullmatch, [last, *device.after[:1]]))
+    return any(map(NO_BATTERY.fullmatch, [last, *device.after[:1]]))
 
 
 def _split(column: Column, word: re.Pattern[str], roles: Sequence[Role]) -> tuple[Device, Column] | None:
@@ -118,7 +118,7 @@ def _split(column: Column, word: re.Pattern[str], roles: Sequence[Role]) -> tupl
 
 
 def _seen_from(device: Device, columns: Sequence[Column]) -> list[Column]:
-    seen, is_converter = [], _says(device.before, _CONVERTER)
+    seen, is_converter = [], says(device.before, _CONVERTER)
     for column in columns:
         words = _own_words(column)
         start, end = len(device.before), len(words) - len(device.after)
@@ -127,7 +127,7 @@ def _seen_from(device: Device, columns: Sequence[Column]) -> list[Column]:
             continue
         is_its = start < end and Device(words[:start], words[end:]) == device
         own = _called(column, words[start:end]) if is_its else None
-        if own and is_converter and own.role is Role.TEMPERATURE and not _says(words, _BATTERY):
+        if own and is_converter and own.role is Role.TEMPERATURE and not says(words, BATTERY):
             own = None  # its heat sink's
         seen.append(own or replace(column, meaning=Meaning(Role.ELSEWHERE, 0)))
     return seen
@@ -141,7 +141,7 @@ def _has(columns: Sequence[Column], roles: Sequence[Role]) -> bool:
 def _with_unnamed(device: Device, view: list[Column], columns: Sequence[Column]) -> list[Column]:
     """Where there is one device, a plain `Temperature` is its own, as is one with a part of its name."""
     named = [Device(device.before[:count], ()) for count in range(len(device.before), 0, -1)]
-    for wider in (*(_seen_from(each, columns) for each in named if _says(each.before, _BATTERY)), columns):
+    for wider in (*(_seen_from(each, columns) for each in named if says(each.before, BATTERY)), columns):
         taken = {column.role for column in view} | {None}
         view = [
             other if seen.role is Role.ELSEWHERE and other.role not in taken else seen
@@ -154,7 +154,7 @@ def _with_side_readings(columns: list[Column]) -> list[Column]:
     """`shunt_current` is plainly the current, and then `shunt_temperature` is the battery's too."""
     lacking = {Role.TEMPERATURE, Role.BOARD_SOC} - {column.role for column in columns}
     firsts = [_own_words(column)[:1] for column in columns if column.role is Role.CURRENT]
-    if not (lacking and firsts and _says(firsts[0], _BATTERY)):
+    if not (lacking and firsts and says(firsts[0], BATTERY)):
         return columns
     view = _seen_from(Device(firsts[0], ()), columns)
     return [seen if seen.role in lacking else plain for seen, plain in zip(view, columns, strict=True)]
@@ -165,7 +165,7 @@ def _with_power_for_current(columns: list[Column]) -> list[Column]:
     found = []
     for column in columns:
         words = _own_words(column)
-        if _says(words, _POWER) and _says(words, _BATTERY):
+        if says(words, _POWER) and says(words, BATTERY):
             power = replace(column, is_power=True)
             power = _called(power, _own_words(power))
             column = power if _split(power, _AMPS, CURRENT_ROLES) else column
@@ -175,9 +175,9 @@ def _with_power_for_current(columns: list[Column]) -> list[Column]:
 
 def _best_placed(devices: Sequence[Device]) -> list[Device]:
     """A converter sees only its own share of the current. The first is the guess."""
-    whole = [device for device in devices if not _says(device.before, _CONVERTER)]
-    first_hand = [device for device in whole if not _says(device.before, _SUMMARY)]
-    return sorted(first_hand or whole or devices, key=lambda device: not _says(device.before, _BATTERY))
+    whole = [device for device in devices if not says(device.before, _CONVERTER)]
+    first_hand = [device for device in whole if not says(device.before, _SUMMARY)]
+    return sorted(first_hand or whole or devices, key=lambda device: not says(device.before, BATTERY))
 
 
 def _labels(devices: Sequence[Device]) -> list[str]:
@@ -231,7 +231,7 @@ def choose_device(
         return Choice(_each_alone(columns), [])
     best = _best_placed(list(views))
     by_label = dict(zip(_labels(best), best, strict=True))
-    fitting = [label for label in by_label if set(_words(pack or "")) <= set(label.split())]
-    fitting = [label for label in fitting if _words(label) == _words(pack or "")] or fitting
+    fitting = [label for label in by_label if set(words_in(pack or "")) <= set(label.split())]
+    fitting = [label for label in fitting if words_in(label) == words_in(pack or "")] or fitting
     is_settled = len(fitting) == 1 or len(by_label) == 1
     return Choice(views[by_label[(fitting or list(by_label))[0]]], [] if is_settled else list(by_label))

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from bms_service.errors import InputError
+from bms_service.lab.logs.candidates import likeliest
 from bms_service.lab.logs.column import Column, columns_named
 from bms_service.lab.logs.devices import Choice, choose_device
 from bms_service.lab.logs.options import LogOptions
@@ -26,6 +28,7 @@ from bms_service.lab.tables.units import fold, unit_named
 MAX_TITLE_ROWS = 5000
 RECORDING_VERSION = 2
 _VRM_DEVICE = re.compile(r".+ \[\d+\]")
+_JSON = re.compile(r'\s*\[?\s*\{\s*"')
 _ROWS_FOR_UNITS = 6
 _ROWS_FOR_DATES = 30
 _NUMBERED_NAME = re.compile(r"\s*\d+_[^\W\d]")  # as Torque sorts its sensors: 000_Battery Current
@@ -48,7 +51,7 @@ class Header:
         columns, options = self._with_units_beside(columns_named(self.names, self.units)), self.options
         columns = self._with_dates_for_time(columns)
         current = _find(columns, options.current_column) if options.current_column else None
-        return choose_device(columns, self._has_numbers, options.pack, current)
+        return choose_device(columns, self.has_numbers, options.pack, current)
 
     @property
     def columns(self) -> list[Column]:
@@ -78,7 +81,7 @@ class Header:
         time = columns[counts.index(max(counts))]
         return [replace(c, meaning=Meaning(Role.STAMP, 1)) if c is time else c for c in columns]
 
-    def _has_numbers(self, column: Column) -> bool:
+    def has_numbers(self, column: Column) -> bool:
         """A logger keeps columns for packs that are not fitted."""
         rows = self.first_rows
         return not rows or any(len(row) > column.index and looks_numeric(row[column.index]) for row in rows)
@@ -260,6 +263,28 @@ def explain_lack(header: Header | None, options: LogOptions) -> str:
     return f"found no {what} column among {header.listing()}; name it with --{what}-column{shunt}"
 
 
+def lack_error(header: Header | None, options: LogOptions) -> InputError:
+    """A question, if each column that is lacking has a likely stand-in."""
+    if header and _JSON.match("".join(header.table.head[0] if header.table.head else [])):
+        return InputError("it is JSON; export it as CSV, with a row of names")
+    if header is None:
+        return InputError(explain_lack(header, options))
+    given = {
+        "time": options.time_column,
+        "current": options.current_column,
+        "voltage": options.voltage_columns,
+    }
+    numeric = [column for column in header.columns if header.has_numbers(column)]
+    guesses: dict[str, Any] = {}
+    for what in (lacking := header.lacks(options)):
+        if given[what] or not (column := likeliest(numeric, what)):
+            return InputError(explain_lack(header, options))
+        flag = header.flag_for(column)
+        guesses |= {"voltage_columns": (flag,)} if what == "voltage" else {f"{what}_column": flag}
+    kinds = " or ".join(filter(None, [", ".join(lacking[:-1]), lacking[-1]]))
+    return AmbiguityError(f"found no {kinds} column among {header.listing()}", **guesses)
+
+
 def find_headers(tables: Sequence[Table], options: LogOptions, may_be_part: bool = False) -> list[Header]:
     """The header of a text, or that of each sheet that holds a log. A part needs only a time."""
     found: list[Header] = []
@@ -274,4 +299,4 @@ def find_headers(tables: Sequence[Table], options: LogOptions, may_be_part: bool
     best = min(found, key=lambda header: len(header.lacks(options)), default=None)
     if best and may_be_part and "time" not in best.lacks(options):
         return [best]
-    raise InputError(explain_lack(best, options))
+    raise lack_error(best, options)

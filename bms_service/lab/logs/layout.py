@@ -27,6 +27,7 @@ from bms_service.lab.logs.time_column import find_time, refuse_still_time, runs_
 from bms_service.lab.logs.vocabulary import Role
 
 _HOT_C = 50
+_MOST_CELL_V = 5
 _FORMAT_DEFINES_SIGN = ("current_ampere", "current / a")
 
 
@@ -63,8 +64,9 @@ class Layout:
         self._board = BoardColumns(body)
         self._refuse_unreadable_columns()
         refuse_still_time(body, self.time)
-        is_in_millivolts = (self._pack_voltage or self._voltages[0]).format.unit.scale < 1
-        check_unstated_units(body, self.time, self._current, is_in_millivolts)
+        voltage_unit = (self._pack_voltage or self._voltages[0]).format.unit.symbol
+        is_one_cell = typical(self._read_total_v(body.head)) < _MOST_CELL_V
+        check_unstated_units(body, self.time, self._current, voltage_unit, is_one_cell)
         self.shared_stamp_s = shared_stamp_s(body, self.time)
         self.cell_count = len(self._voltages)
         self.defines_sign = self._current.main.column.name.casefold() in _FORMAT_DEFINES_SIGN

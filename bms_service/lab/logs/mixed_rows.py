@@ -18,7 +18,8 @@ _PLAIN = NumberFormat("point", Unit("", ""))
 def _zigzags(texts: Sequence[str], labels: Sequence[str]) -> bool:
     """Whether the readings run much more smoothly label by label than row by row."""
     values, order = _PLAIN.read(texts), np.argsort(labels, kind="stable")
-    return bool(np.nansum(np.abs(np.diff(values[order]))) < np.nansum(np.abs(np.diff(values))) / 2)
+    by_label, by_row = (np.median(np.nan_to_num(np.abs(np.diff(each)))) for each in (values[order], values))
+    return bool(by_label < by_row / 2)
 
 
 def labelling_columns(header: Header, texts: Sequence[Sequence[str]]) -> list[Column]:

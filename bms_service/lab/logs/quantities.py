@@ -18,6 +18,7 @@ _USUAL_UNITS = {
     **{"time": "s", "current": "A", "voltage": "V", "temperature": "C"},
     **{"share": "1", "charge": "Ah", "power": "W"},
 }
+_TENTHS_C = Unit("temperature", "dC", 0.1)  # only as a flag: in a name, DC is direct current
 _FLAGGED_KINDS = ("time", "current", "voltage", "temperature")
 
 
@@ -43,7 +44,7 @@ class Quantity:
 
 
 def known_unit(symbol: str, kind: str) -> Unit:
-    unit = unit_named(symbol)
+    unit = _TENTHS_C if symbol.casefold() == "dc" else unit_named(symbol)
     if unit is None or unit.quantity != kind:
         raise InputError(f"{symbol!r} is no unit of {kind}; give --{kind}-unit one of {symbols_of(kind)}")
     return unit

@@ -13,6 +13,7 @@ from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import Role
 
 POSSIBLE_TEMPERATURES_C = (-80.0, 200.0)  # outside, a value marks a missing sensor
+_MOST_DEGREES = 140  # even in Fahrenheit
 _MOST_PACK_VOLTS = 1500
 _MOST_CELL_VOLTS = 100
 
@@ -20,7 +21,7 @@ _MOST_CELL_VOLTS = 100
 def _in_volts(body: Body, voltage: Quantity, most_v: float, options: LogOptions) -> Quantity:
     size = typical(np.abs(voltage.read(body.head)))
     if not voltage.is_stated and size > min(most_v, 1000):
-        return voltage.taken_as("mV")
+        return voltage.taken_as("mV" if size < 1e3 * _MOST_PACK_VOLTS else "uV")
     if not options.voltage_unit and (size > most_v or (0 < size < 0.02 and voltage.format.unit.scale < 1)):
         raise AmbiguityError(
             f"{voltage} gives {size:g} V, which is no battery's voltage; pass --voltage-unit",
@@ -94,6 +95,11 @@ def find_voltages(body: Body, current: Column, options: LogOptions) -> tuple[lis
     return cells, pack if is_sum and len(cells) > 1 else None
 
 
+def _may_be_tenths(body: Body, sensor: Quantity) -> bool:
+    values = sensor.read(body.head)
+    return not sensor.is_stated and _MOST_DEGREES < typical(values) < 700 and not np.nansum(values % 1)
+
+
 def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Quantity]:
     """The battery's own sensors, or failing those the air's."""
     if options.temperature_column and options.temperature_column.casefold() == "none":
@@ -107,7 +113,8 @@ def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Qua
     sensors = {}
     for column in columns:
         sensor = quantity(body, column, "temperature", options.temperature_unit)
-        if not sensor.is_stated and 200 < typical(sensor.read(body.head)) < 400:
+        values = sensor.read(body.head)
+        if not sensor.is_stated and 200 < typical(values) < 400 and np.nansum(values % 1):
             sensor = sensor.taken_as("K")
         sensors[column] = sensor
     low_c, high_c = POSSIBLE_TEMPERATURES_C
@@ -116,7 +123,14 @@ def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Qua
     connected = [column for column in working if np.nan_to_num(readings[column]).any()]  # spare inputs read 0
     best = best_ranked(connected or working or columns)
     own = [column for column in best if "batt" in column.heading.key]  # a plain one may be an inverter's
-    return [sensors[column] for column in own or best]
+    chosen = [sensors[column] for column in own or best]
+    if chosen and all(_may_be_tenths(body, sensor) for sensor in chosen):
+        raise AmbiguityError(
+            f"{chosen[0].column} has no unit, and {typical(chosen[0].read(body.head)):g} may be tenths of a "
+            "degree (dC) or K; pass --temperature-unit, or --temperature-column none",
+            temperature_unit="dC",
+        )
+    return chosen
 
 
 def find_reference(body: Body) -> Quantity | None:

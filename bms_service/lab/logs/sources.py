@@ -10,7 +10,7 @@ import numpy as np
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Body
 from bms_service.lab.logs.column import Column
-from bms_service.lab.logs.header import Header, ask_which_pack, explain_lack, find_headers
+from bms_service.lab.logs.header import Header, ask_which_pack, explain_lack, find_headers, lack_error
 from bms_service.lab.logs.joining import JoinedTable
 from bms_service.lab.logs.layout import Layout
 from bms_service.lab.logs.options import LogOptions
@@ -138,7 +138,7 @@ def _joined(files: Sequence[_File], options: LogOptions) -> Source:
         units = [each.unit.symbol if each.unit else "" for each in series.values()]
         everything = Header(_NoRows(), 1, ["time", *series], ["s", *units], options=plain)
         if everything.lacks(plain):
-            raise InputError(explain_lack(everything, plain))
+            raise lack_error(everything, plain)
         ask_which_pack(everything)
         plain = _by_name(everything, plain)
         currents = [column.name for column in _currents(everything, plain)]

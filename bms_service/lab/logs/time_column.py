@@ -131,6 +131,19 @@ def _unit_by_stamps(body: Body, time: Quantity) -> str | None:
     return None
 
 
+def _tick_of(step: float) -> str:
+    """A step too long for milliseconds is in microseconds, unless it makes whole minutes."""
+    return "ms" if step < 1e5 or abs(step / 6e4 - round(step / 6e4)) < 0.05 else "us"
+
+
+def _may_be_ticks(steps: Floats) -> bool:
+    """A count of milliseconds is in whole numbers, and often follows the irregular messages of a bus."""
+    if len(steps) < 10 or (steps % 1).any():
+        return False
+    short, long = np.quantile(steps, [0.2, 0.8])
+    return bool(long >= 3 * short)
+
+
 def _guess_unit(body: Body, time: Quantity) -> TimeColumn:
     values = time.read(body.head)
     steps = np.abs(np.diff(values))
@@ -150,10 +163,10 @@ def _guess_unit(body: Body, time: Quantity) -> TimeColumn:
             f"{time.column} holds {size:.0f}, which is no Unix time; pass --date-format or --time-unit"
         )
     is_oscilloscope = any(column.heading.key.startswith("ch") for column in body.header.having(Role.CHANNEL))
-    if (step < 0.0099 or step >= 100) and not is_oscilloscope:
+    if (step < 0.0099 or step >= 100 or _may_be_ticks(steps[steps > 0])) and not is_oscilloscope:
         raise AmbiguityError(
             f"{time.column} has no unit, and steps of {step:.3g} may not be seconds; pass --time-unit",
-            time_unit="h" if step < 1 else "ms",
+            time_unit="h" if step < 1 else _tick_of(step),
         )
     return TimeColumn(time.column, time.read, str(time), is_sure_of_unit=is_oscilloscope)
 

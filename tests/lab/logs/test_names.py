@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bms_service.errors import InputError
+from bms_service.lab.logs.questions import FlagsNeededError
 from tests.support.logs import ROWS, assert_is_the_test, text_of
 
 
@@ -72,3 +73,37 @@ def test_a_numbered_t_of_the_battery_is_a_temperature(read):
     assert_is_the_test(
         read(text_of("time_s,current,voltage,battery_t1", lambda r: f"{r.t},{r.i},{r.v},{r.c}"))
     )
+
+
+def test_a_prefix_with_a_factor_is_no_unit(read):
+    with pytest.raises(InputError, match="current"):
+        read(text_of("time_s,voltage,current_10mA", lambda r: f"{r.t},{r.v},{r.i * 100}"))
+
+
+@pytest.mark.parametrize(
+    ("names", "flags"),
+    [
+        (
+            "ms_today,input_voltage,current_in,current_motor,current_in_setup,d_axis_voltage",
+            "--time-column ms_today --current-column current_in --voltage-column input_voltage",
+        ),
+        (
+            "boottime_s,busvoltage,current,pvvoltage_limit,pv_current,pv_voltage",
+            "--time-column boottime_s --voltage-column busvoltage",
+        ),
+        (
+            "time_s,delta_2_battery_volts,delta_2_battery_current,delta_2_ac_in_volts,delta_2_x,delta_2_y",
+            "--current-column delta_2_battery_current --voltage-column delta_2_battery_volts",
+        ),
+    ],
+)
+def test_names_that_are_only_likely_are_offered_in_one_command(read, names, flags):
+    with pytest.raises(FlagsNeededError) as caught:
+        read(text_of(names, lambda r: f"{r.t},{r.v},{r.i},5,6,7"))
+    assert caught.value.flags == flags.split()
+    assert str(caught.value).count("among") == 1
+
+
+def test_json_is_refused_as_such(read):
+    with pytest.raises(InputError, match="JSON"):
+        read("\n".join(f'{{"time": {r.t}, "current": {r.i}, "voltage": {r.v}}}' for r in ROWS))

@@ -8,7 +8,7 @@ from bms_service.lab.logs.devices import BATTERY, NO_BATTERY, NO_MEASUREMENT, sa
 from bms_service.lab.logs.vocabulary import AMPS_WORDS, TIME_ROLES, VOLTS_WORDS, Role
 
 _HINTS = {
-    "time": re.compile(".*time|timestamp|millis|ms"),
+    "time": re.compile(".*timer?|timestamp|millis|ms"),
     "current": re.compile(f".*({AMPS_WORDS})|curr?"),
     "voltage": re.compile(f".*({VOLTS_WORDS})"),
 }

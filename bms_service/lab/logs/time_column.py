@@ -193,13 +193,25 @@ def _numbers(body: Body, column: Column, options: LogOptions) -> TimeColumn:
     return TimeColumn(column, time.read, str(time)) if time.is_stated else _guess_unit(body, time)
 
 
+def _is_timer(body: Body, column: Column) -> bool:
+    """An uptime hides each outage. A board's `runtime` is often the time left, where a cycler's rises."""
+    if column.heading.key != "runtime":
+        return column.heading.key == "uptime"
+    values = NumberFormat(body.usual_mark, known_unit("s", "time")).read(body.head[column])
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(np.count_nonzero(steps <= 0) > len(steps) / 10)
+
+
 def _choose(body: Body, options: LogOptions) -> Column:
     if options.time_column:
         return named(body.header, options.time_column, "time")
+    filled = [column for column in body.header.having(*TIME_ROLES) if any(map(str.strip, body.head[column]))]
+    clocks = [column for column in filled if not _is_timer(body, column)]
+    if not any(c.role in (Role.TIME, Role.STAMP) and len(set(body.head[c][:100])) > 1 for c in clocks):
+        clocks = filled
     for role in TIME_ROLES:
-        filled = [column for column in body.header.having(role) if any(map(str.strip, body.head[column]))]
-        if filled:
-            return best_ranked(filled)[0]
+        if columns := [column for column in clocks if column.role is role]:
+            return best_ranked(columns)[0]
     return body.header.having(*TIME_ROLES)[0]
 
 

@@ -107,3 +107,14 @@ def test_names_that_are_only_likely_are_offered_in_one_command(read, names, flag
 def test_json_is_refused_as_such(read):
     with pytest.raises(InputError, match="JSON"):
         read("\n".join(f'{{"time": {r.t}, "current": {r.i}, "voltage": {r.v}}}' for r in ROWS))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("runtime", lambda r: 9000 - 3 * r.n), ("runtime", lambda r: r.n // 50), ("uptime", lambda r: r.n % 70)],
+    ids=["the time left", "coarse hours", "restarts"],
+)
+@pytest.mark.parametrize("time", ["time", "ts"])
+def test_a_device_s_own_timer_yields_to_the_clock(read, time, name, value):
+    text = text_of(f"{name},{time},current,voltage", lambda r: f"{value(r)},{1.7e9 + r.t},{r.i},{r.v}")
+    assert_is_the_test(read(text), temperature=False)

@@ -115,6 +115,11 @@ class Body:
             mark = self._options.decimal or choose_mark(self.head[column], self._shown_mark, separator)
         except InputError as error:
             raise AmbiguityError(str(error), decimal="point" if separator == "," else "comma") from None
+        if not self._options.decimal and (grouped := self._may_be_grouped(self.head[column])):
+            raise AmbiguityError(
+                f"the point in {grouped!r} under {column} may mark decimals or thousands; pass --decimal",
+                decimal="comma",
+            )
         doubtful = taken_for_thousands(self.head[column], mark)
         if doubtful and any(map(mixes_marks, self.head.columns[:50])):
             raise InputError(
@@ -122,6 +127,13 @@ class Body:
                 "save it with one of them"
             )
         return mark
+
+    def _may_be_grouped(self, texts: Sequence[str]) -> str | None:
+        """`12.450` beside `90`, between semicolons: three fixed decimals would have made that `90.000`."""
+        if self.header.table.separator != ";" or self._shown_mark or mark_shown_by(sample_of(texts)):
+            return None
+        has_whole = any(text.lstrip("-0").isdigit() for text in texts)
+        return taken_for_thousands(texts, "comma") if has_whole else None
 
     @property
     def usual_mark(self) -> DecimalMark:

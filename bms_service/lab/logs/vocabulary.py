@@ -69,7 +69,7 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.STEP_TIME, 1, "time", "rel(ative)?time|相对时间"),
     (Role.STAMP, 0, "time", ".*(unix|epoch)time(stamp)?"),
     (Role.STAMP, 1, "time", "last(changed|updated)(ts)?|startts|(created|recorded|logged)(at)?"),
-    (Role.STAMP, 1, "time", "date(and)?time(isostring|utc)?|(time)?stamp(utc)?|ts|zeitstempel|绝对时间"),
+    (Role.STAMP, 1, "time", "date(and)?time((iso)?string|utc)?|(time)?stamp(utc)?|ts|zeitstempel|绝对时间"),
     (Role.STAMP, 1, "time", "(utc|real|abs|absolute|dpt|system|local)time(stamp)?|epoch|unix|utc"),
     (Role.STAMP, 2, "time", "date|datum|fecha|日期"),
     (Role.TIME, 0, "time", "time(ofday|utc)?|zeit|uhrzeit|temps|tiempo|tempo|时间|時間|uptime|xaxis"),

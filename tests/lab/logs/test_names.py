@@ -23,12 +23,17 @@ def test_a_unit_keeps_its_prefix(read, names):
     assert_is_the_test(log, temperature=False)
 
 
-@pytest.mark.parametrize("name", ["Updated Time", "Date-time string", "Aika", ""])
+@pytest.mark.parametrize("name", ["Updated Time", "Aika", ""])
 def test_dates_are_the_time_under_any_name(read, name):
     text = text_of(
         f"last full,current,voltage,temp,{name}",
         lambda r: f"{ROWS[r.n // 70].when},{r.i},{r.v},{r.c},{r.when}",
     )
+    assert_is_the_test(read(text))
+
+
+def test_emoncms_s_time_needs_no_dates(read):
+    text = text_of("Date-time string,current,voltage,temp", lambda r: f"{1.7e9 + r.t},{r.i},{r.v},{r.c}")
     assert_is_the_test(read(text))
 
 

@@ -60,3 +60,15 @@ def test_linux_counts_in_millionths(read):
     with pytest.raises(FlagsNeededError, match=r"run: --current-unit uA$"):
         read(text)
     assert_is_the_test(read(text, current_unit="uA"), temperature=False)
+
+
+def test_points_that_may_mark_thousands_are_asked_about(read):
+    def grouped(value):
+        return f"{value:,.0f}".replace(",", ".")
+
+    text = text_of(
+        "time_s;current_mA;voltage_mV", lambda r: f"{r.t:.0f};{grouped(r.i * 600)};{grouped(r.v * 1e3)}"
+    )
+    with pytest.raises(FlagsNeededError, match=r"--decimal comma$"):
+        read(text)
+    assert read(text, decimal="comma").current_a.min() == pytest.approx(-1.2)

@@ -16,6 +16,7 @@ TEMPERATURE_STEP_C = 0.1
 _SMALLEST_LOGGED = 1e-12
 _DEFAULT_VOLTAGE_SD_RATIO = 0.005
 _SMALL_CELL_AH = 12.0
+UNKNOWN_WEAR_SD = 0.08
 GASSING_SD = 0.02  # of SOC: how much of a charge was stored is never known well
 _KNEE_SD = 0.005  # a full cell sinks down its top knee, and loses no charge
 _KNEE_SLOPE_RATIO = 5.0  # over the mean slope from 20 to 80 %
@@ -56,6 +57,7 @@ MODEL = np.dtype(
         ("unseen_at_empty", "f8"),  # beside this much at every SOC
         ("counting_ratio", "f8"),  # this sensor's counting variance over the usual
         ("capacity_sd", "f8"),
+        ("unknown_wear_sd", "f8"),  # beside that, for forecasts
         ("resistance_sd", "f8"),
         ("polarisation_sd", "f8"),
         ("scatter", "f8"),
@@ -193,6 +195,7 @@ class CellModel:
         model["voltage_sd_v"][: len(self.knots)] = self._table_at(table, noise.soc_pct, temperature_c)
         for name in ("soc_sd", "capacity_sd", "resistance_sd", "polarisation_sd", "scatter"):
             model[name] = getattr(noise, f"{name}_pct") / 100
+        model["unknown_wear_sd"] = UNKNOWN_WEAR_SD * self.file.generic
         model["stretch_sd"] = (noise.stretch_sd_pct or 0.0) / 100
         model["is_any_acid"] = self.file.generic and self.file.chemistry == "lead-acid"
         model["counting_ratio"] = 1.0

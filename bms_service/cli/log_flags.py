@@ -25,7 +25,7 @@ _FLAGS = {
     "time_unit": _flag(str, "--time-unit", "UNIT", "ns, us, ms, s, min, h or d."),
     "current_unit": _flag(str, "--current-unit", "UNIT", "uA, mA, A or kA; W or kW for a power."),
     "voltage_unit": _flag(str, "--voltage-unit", "UNIT", "uV, mV or V."),
-    "temperature_unit": _flag(str, "--temperature-unit", "UNIT", "C, F or K."),
+    "temperature_unit": _flag(str, "--temperature-unit", "UNIT", "C, F, K, or dC for tenths of C."),
     "shunt_ohm": _flag(float, "--shunt-ohm", "OHM", "The current column is the voltage across this shunt."),
     "sign": _flag(Literal["charge-positive", "discharge-positive"], "--sign", None, "The log's sign."),
     "sheet": _flag(str, "--sheet", "NAME", "The workbook's sheet."),

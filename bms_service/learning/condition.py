@@ -7,13 +7,12 @@ from typing import Literal
 import numpy as np
 
 from bms_service.cells.curves import Floats
-from bms_service.cells.model import CellModel
+from bms_service.cells.model import UNKNOWN_WEAR_SD, CellModel
 from bms_service.filters.compiled import Records
 from bms_service.learning.lesson import Lesson
 
 Need = Literal["use", "full_charge", "deep_discharge"]
 
-_UNKNOWN_WEAR_SD = 0.08
 _WELL_KNOWN_SD = 0.025
 _FULL_SOC, _LOW_SOC = 0.93, 0.25
 _RECENT_H = 45 * 24.0
@@ -23,7 +22,7 @@ _AS_NEW_MOVED = 2.0  # one cycle
 def unlearnt_capacity_sd(model: CellModel) -> float:
     """As a share. Neither the cell's file nor its label says how worn it is."""
     sd = model.file.noise.capacity_sd_pct / 100
-    return math.hypot(sd, _UNKNOWN_WEAR_SD) if sd else 0.0
+    return math.hypot(sd, UNKNOWN_WEAR_SD) if sd else 0.0
 
 
 @dataclass(frozen=True)

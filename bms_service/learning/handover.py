@@ -48,6 +48,7 @@ class LearntModel:
         model["map_sd"][:knots] = lesson.map_sd
         model["unseen_wear"], model["unseen_at_empty"] = lesson.unseen_wear, lesson.unseen_at_empty
         model["soc_sd"], model["stretch_sd"] = min(model["soc_sd"], _SOC_SD), 0.0
+        model["unknown_wear_sd"] = 0.0
         model["resistance_sd"] = min(model["resistance_sd"], _RESISTANCE_SD)
         model["polarisation_sd"] = min(model["polarisation_sd"], _POLARISATION_SD)
         model["is_learnt"], model["is_any_acid"], model["counting_ratio"] = 1, 0, lesson.counting_ratio

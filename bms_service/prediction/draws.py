@@ -10,6 +10,7 @@ import numpy as np
 from bms_service.cells.curves import Floats
 from bms_service.filters import state
 from bms_service.filters.compiled import Records
+from bms_service.filters.normal import Z_975
 from bms_service.prediction.load.levels import Labels
 
 PATHS = 200
@@ -21,13 +22,14 @@ _COLLAPSE, _COLLAPSE_SD = 2.5, 0.5
 
 _MOST_CANDIDATES = 4
 _COMPONENT, _EMPTY, LOAD_MEAN, LOAD_KIND, LOAD_TIMING, _FRESH = range(state.STATES, state.STATES + 6)
-LOAD_DAY, LOAD_TODAY, _ROWS = range(_FRESH + state.STATES, _FRESH + state.STATES + 3)
+LOAD_DAY, LOAD_TODAY, SURPLUS, _ROWS = range(_FRESH + state.STATES, _FRESH + state.STATES + 4)
 
 DRAW = np.dtype(
     [
         (name, "f8")
         for name in (
             "soc",
+            "surplus",  # of the true SOC over the counted one
             "shift",
             "collapse",
             "charge_gain",
@@ -103,6 +105,24 @@ def _draw_states(cell: Any, mixture: Records) -> Floats:
     anywhere = shares(_EMPTY) < cell["doubt"]
     states[state.SOC, anywhere] = shares(state.SOC)[anywhere]
     return states
+
+
+def model_doubt(model: Any, soc: float, end_soc: float) -> Floats:
+    """How far the true SOC may lie under and over the counted one by the end, as deviations.
+
+    The filters take a learnt curve and capacity as given, and a generic cell for a new one.
+    """
+    knots = model["knots"]
+    map_sd = np.interp(end_soc, model["soc"][:knots], model["map_sd"][:knots])
+    sd = math.hypot(map_sd, model["unknown_wear_sd"] * (soc - end_soc))
+    lean = (model["unseen_at_empty"] + model["unseen_wear"] * end_soc) / Z_975
+    return np.maximum([sd - lean, sd + lean], 0.0)
+
+
+def draw_lopsided(row: int, sds: Floats) -> Floats:
+    """About 0, with the first deviation under it and the second over."""
+    scores = normals()[row]
+    return np.asarray(scores * np.where(scores < 0, *sds))
 
 
 def draw_cell(draws: Records, cell: Any, mixture: Records, model: Any, work: Any, left_soc: float) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from bms_service.filters.compiled import Records
 from bms_service.filters.normal import Z_975
+from bms_service.filters.state import SOC
 from bms_service.filters.string import sum_up
-from bms_service.prediction.draws import LOAD_MEAN, LOAD_TIMING, normals
+from bms_service.prediction.draws import LOAD_MEAN, LOAD_TIMING, draw_lopsided, model_doubt, normals
 from bms_service.prediction.load.history import Tier
 from bms_service.prediction.load.supply import Supply
 from bms_service.prediction.load.tails import tail_hours_per_soc
@@ -32,8 +33,8 @@ class Filling(NamedTuple):
     def fields(self) -> dict[str, Any]:
         """Those of the `forecast` message. A time is None if the supply ends first."""
         soc, low, high, usable, *_ = sum_up(self.cells)
-        supply, scores = self.supply, normals()[0]
-        socs = soc + scores * np.where(scores < 0, soc - low, high - soc) / Z_975
+        supply, now_sds = self.supply, np.array([soc - low, high - soc]) / Z_975
+        socs = soc + draw_lopsided(SOC, np.maximum(now_sds, model_doubt(self.models[0], soc, FULL_SOC)))
         scales = np.exp(supply.doubt * normals()[LOAD_MEAN])
         hours = np.diff(supply.times_s) / 3600
         supplied = np.concatenate(([0.0], np.cumsum(hours * (supply.rates_c[1:] + supply.rates_c[:-1]) / 2)))

@@ -66,6 +66,8 @@ class Job:
         peak_a = float(steps[:, PEAK].min()) * one_c_a
         weakest = drawing.weakest_cells(cells, self._empty_socs(reserve_soc, peak_a))
         draws = self._draw(weakest.tolist(), left_soc)
+        doubt = drawing.model_doubt(model, cells["soc"][weakest[0]], empty[weakest[0]])
+        draws["surplus"] = drawing.draw_lopsided(drawing.SURPLUS, doubt)
         if is_given:  # such a load is not seen through the sensor
             draws["offset_a"] = 0.0
         paths = np.zeros(PATHS, PATH)

@@ -59,7 +59,7 @@ def _collapse_v(position: float, discharge_c: float, error_v: float) -> float:
 def _terminal_v(
     draw: Record, model: Record, limits: Record, piece: int, soc: float, current_a: float, branch_a: Floats
 ) -> tuple[float, int]:
-    position = soc + draw.shift
+    position = soc + draw.surplus + draw.shift
     for k in range(model.branches):
         position += model.lag_s[k] * branch_a[k] / model.capacity_as
     piece = walk_to_piece(model, piece, position)
@@ -106,6 +106,7 @@ def _end_s(
     floor_v, stride_s = limits.voltage_v[DISCHARGE], course.stride_s
     # With no reserve the voltage alone decides, since a cell may give a little more than its rating.
     last_soc = course.reserve_soc * draw.charge_gain if course.reserve_soc > 0 else min(model.soc[0], 0.0)
+    last_soc -= draw.surplus
     soc, state, kind = draw.soc, path.seed, course.first_kind
     if soc <= last_soc:
         return 0.0

@@ -59,6 +59,51 @@ def test_absorption_and_days_of_float_end_at_full_and_raise_nothing(make):
     assert estimate.soc_pct == pytest.approx(truth, abs=4)
 
 
+@pytest.mark.parametrize("make", [AGM, FLOODED])
+def test_a_charger_that_obeys_the_limit_may_absorb_and_float(make):
+    pack, bank, limit_a, spare_a = shunt(initial_soc_pct=70), LeadAcidBank(make, 100, soc=0.7), 20.0, []
+    for time_s in range(0, 30 * 3600, 60):
+        current_a, voltage_v = bank.step(60, min(20, limit_a), 14.4 if time_s < 10 * 3600 else 13.6)
+        limit_a = pack.step(time_s, current_a, voltage_v=round(voltage_v, 2)).charge_limit_a
+        spare_a.append(limit_a - current_a)
+    assert min(spare_a) > 1
+    assert voltage_v == pytest.approx(13.6)
+
+
+def test_a_charger_with_no_ceiling_of_its_own_is_held_at_the_banks():
+    pack, bank, limit_a, voltages_v = shunt(initial_soc_pct=85), LeadAcidBank(AGM, 100, soc=0.85), 0.0, []
+    for time_s in range(0, 3 * 3600, 10):
+        current_a, voltage_v = bank.step(10, limit_a)
+        limit_a = pack.step(time_s, current_a, voltage_v=round(voltage_v, 2)).charge_limit_a
+        voltages_v.append(voltage_v)
+    assert 14.7 < max(voltages_v) < 15.2  # where the warning begins
+
+
+def test_a_voltage_that_a_charger_holds_is_not_frozen_but_one_under_a_load_is():
+    pack = shunt(initial_soc_pct=95)
+    currents_a = [0.0] * 5 + [4.0] * 120 + [-10.0] * 10
+    kinds = [
+        [each["kind"] for each in pack.step(60 * minute, current_a, voltage_v=13.71).findings]
+        for minute, current_a in enumerate(currents_a)
+    ]
+    assert not any(kinds[:125])
+    assert "stuck_reading" in kinds[-1]
+
+
+def test_a_spike_of_current_during_absorption_does_not_empty_the_bank():
+    pack, bank = shunt(initial_soc_pct=85), LeadAcidBank(AGM, 100, soc=0.85)
+    for minute in range(240):
+        current_a, voltage_v = bank.step(60, 20, 14.4)
+        estimate = pack.step(60 * minute, 150 if minute == 150 else current_a, voltage_v=round(voltage_v, 2))
+        assert estimate.soc_pct == pytest.approx(100 * bank.soc, abs=10)
+
+
+def test_a_worn_bank_that_never_collapses_stays_in_its_interval():
+    day = (10, 20, 14.4), (2, 0), (10, -4), (2, 0)
+    track = list(run(shunt(), LeadAcidBank(AGM, 76), *day * 4, step_s=300))[2 * 288 :]
+    assert all(estimate.soc_low_pct <= truth for estimate, truth in track)
+
+
 def test_a_cold_bank_at_the_chargers_voltage_is_not_yet_full():
     bank = LeadAcidBank(FLOODED, 100, soc=0.6)
     bank.temperature_c = 5.0

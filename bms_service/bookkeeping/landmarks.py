@@ -16,6 +16,7 @@ LOAD_C = 0.015
 _CELL_V = 2.04  # a cell file may describe a whole block
 _ABSORPTION_V, _ABSORPTION_V_PER_C = 2.32, -0.004
 _TAPER_SD_SHARE, _FULL_SD = 0.47, 0.01
+_LONGEST_TAPER_SOC = 0.6  # a larger current is no taper, and would put SOC under empty
 _COLLAPSE_V, _HEAVY_LOAD_C = 1.79, 0.25  # under a heavier load, a poor joint could drop as much
 _COLLAPSE_SD, _LAG_SD_SHARE = 0.02, 0.4
 _MOST_SURPLUS = 0.15
@@ -78,7 +79,8 @@ class Landmarks:
         """After the filters' step. Both rates are of what is stored, and the second lingers as it falls."""
         if rate_c > 0:
             absorption_v = _ABSORPTION_V + _ABSORPTION_V_PER_C * (temperature_c - ROOM_TEMPERATURE_C)
-            is_there = voltages_v > self._cells_in_block * absorption_v
+            is_taper = models["taper_h"][0] * recent_charge_c < _LONGEST_TAPER_SOC
+            is_there = (voltages_v > self._cells_in_block * absorption_v) & is_taper
         else:
             is_there = (voltages_v < self._cells_in_block * _COLLAPSE_V) & (LOAD_C < -rate_c < _HEAVY_LOAD_C)
         self._held_s = self._held_s + min(step_s, _PATIENCE_S / _FEWEST_SAMPLES) if is_there.any() else 0.0

@@ -91,7 +91,8 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)
-    if turn is not None and model.file.noise.capacity_sd_pct:  # the first answers are too rough to go by
+    # The first answers are too rough to go by, and a few days never show a lead-acid bank's size.
+    if turn is not None and model.file.noise.capacity_sd_pct and not plain.has_acid:
         kept, known = look_for_resize(plain, frames, known, solution.guess)
         if kept is not frames:
             return _study(model, kept, known)

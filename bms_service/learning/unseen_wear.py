@@ -78,6 +78,6 @@ def _on_a_slope(solution: Solution, covariance: Floats, by_gain: Floats) -> Lean
 
 def allow_for_wear(plain: Plain, solution: Solution, covariance: Floats, by_gain: Floats) -> Lean:
     """`by_gain` sums the unknowns to the logarithm of rated over true capacity."""
-    if plain.has_acid or not plain.model.file.noise.capacity_sd_pct:
+    if not plain.model.file.noise.capacity_sd_pct:
         return Lean(covariance)
     return (_on_a_plateau if plain.stretches else _on_a_slope)(solution, covariance, by_gain)

@@ -17,6 +17,7 @@ _BY_CURRENT, _BY_VOLTAGE, _BY_SOC, _BY_PEAK = range(4)
 
 _CLOSE_ENOUGH = 1e-4  # of the voltage's headroom
 _MOST_ROUNDS = 30
+_FULL_ACID_RISE = 1.2  # of the nominal voltage, for each C more
 
 
 @inlined
@@ -28,6 +29,16 @@ def _sign(way: int) -> float:
 def _side(way: int, level: int) -> int:
     """Power is low on discharge if voltage and SOC are low, and on charge if they are high."""
     return level if way == DISCHARGE else HIGH - level
+
+
+@inlined
+def _least_a(outlook: Record, horizon: Record, model: Record, limits: Record, way: int) -> float:
+    """Lead-acid needs its absorption and its float, so only its reading can stop a charge."""
+    room_v = limits.voltage_v[CHARGE] - outlook.measured_v
+    if way == DISCHARGE or model.taper_h == 0 or room_v <= 0:
+        return 0.0
+    more_c = room_v / (_FULL_ACID_RISE * model.nominal_voltage_v)
+    return float(max(horizon.current_a, 0.0) + more_c * model.capacity_as / 3600)
 
 
 @inlined
@@ -44,7 +55,9 @@ def _plain_bound(
         eased_a = max(_sign(way) * horizon.current_a - excess_v / max(ohm, 1e-12), 0.0)
         if eased_a <= bound_a:
             return eased_a, _BY_VOLTAGE
-    return bound_a, _BY_SOC
+    least_a = _least_a(outlook, horizon, model, limits, way)
+    is_surface = least_a > 0 and outlook.measured_v > model.top_knee_v  # which the model does not follow
+    return (least_a, _BY_VOLTAGE) if least_a > bound_a or is_surface else (bound_a, _BY_SOC)
 
 
 @kernel
@@ -118,6 +131,7 @@ def _search(
                 high_v += min(max(voltages_v[HIGH], floor_v), ceiling_v)
                 if not is_checked and _may_bind(outlook, limits, way, voltages_v[_side(way, level)]):
                     bound_a, cause = _voltage_bound(outlook, horizon, model, limits, way, level, current_a)
+                    bound_a = max(bound_a, _least_a(outlook, horizon, model, limits, way))
                     if bound_a < current_a:
                         current_a, reason, weakest = bound_a, cause, index
             is_checked = True

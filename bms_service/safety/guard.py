@@ -27,7 +27,6 @@ _LONG_GAP_S = 600.0
 _RAISE_AFTER_S = 10.0
 _CLEAR_LEAD_AFTER_S = 300.0  # a bad contact comes and goes
 _WIDEN_EVERY_S = 60.0
-_FLOAT_C = 0.02
 _DOUBT_ON_GIVING_IN = 0.5
 
 
@@ -114,8 +113,8 @@ class Guard:
             physics.set_temperature(self._set_c)
         stuck.prepare(voltages_v, sample.is_average)
         self._watched_s += step_s
-        # On float a charger holds the voltage still for weeks, and the current goes into gas.
-        is_floating = self._gasses and 0 < rate_c < _FLOAT_C and mean_v > physics.top_v
+        # A charger holds the voltage still, on float for weeks, while the current rises, falls or makes gas.
+        is_held = self._gasses and rate_c > 0 and mean_v > physics.top_v
         is_believed, least_change_v, has_old, spread_v, level_v = _FIRST_LOOK.call(
             voltages_v,
             stuck.rows,
@@ -125,7 +124,7 @@ class Guard:
             string.states,
             step_s,
             rate_c,
-            0.0 if is_floating else rate_c,
+            0.0 if is_held else rate_c,
             mean_v,
             physics.v_per_c,
             not (peers.strays or peers.is_any_missing),

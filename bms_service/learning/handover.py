@@ -39,6 +39,7 @@ class LearntModel:
         model["hysteresis_v"][:knots] = lesson.hysteresis_v
         model["top_knee_v"] += lesson.top_knee_rise_v
         model["series_ohm"] *= fast * cold
+        model["series_ohm"][model["set_current_a"] > 0] *= lesson.charging_ratio
         model["branch_ohm"] *= cold * np.where(is_slow, slow, fast)[:, None]
         model["saturating_v"] *= np.where(is_slow, slow_saturating, fast_saturating)
         model["lag_s"] *= lag

@@ -38,6 +38,7 @@ class Lesson:
     top_knee_rise_v: float
     ratios: Floats
     """Over the plain model's: fast and slow resistance, fast and slow saturation, and lag."""
+    charging_ratio: float
     cold: float
     entropy_v: float
     counting_ratio: float
@@ -122,7 +123,7 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
     by_gain[[NOW["size"], NOW["wear"]]] = 1.0
     by_depth = own.depth_weights(soc)
     own_var = cells.covariances @ by_depth @ by_depth
-    resistance = one["resistance"]
+    resistance, lag = one["resistance"], 0.0 if plain.has_acid else one["lag"]
     lean = allow_for_wear(plain, solution, _honest_covariance(smoother.prior, solution), by_gain)
     covariance = lean.covariance
     least_capacity_sd = _least_capacity_sd(plain, solution, by_gain)
@@ -138,8 +139,9 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
         map_sd=_map_sd(solution, covariance, knots, by_gain, least_soc_sd) + lean.soc_margin_sd(knots),
         top_knee_rise_v=smoother.voltage.top_knee_v(values) - plain.top_knee_v if plain.has_top_knee else 0.0,
         ratios=np.exp(
-            [resistance, resistance + one["slow"], one["fast_saturating"], one["slow_saturating"], one["lag"]]
+            [resistance, resistance + one["slow"], one["fast_saturating"], one["slow_saturating"], lag]
         ),
+        charging_ratio=math.exp(one["charging"]),
         cold=one["cold"],
         entropy_v=one["entropy"],
         counting_ratio=solution.shown_noise.counting,

@@ -105,7 +105,7 @@ def load_learner(learner: Learner, saved: dict[str, Any]) -> None:
     if saved["lesson"]:
         shapes = {"ratios": (5,)} | dict.fromkeys(_LESSON_TABLES, learner.plain.knots.shape)
         shapes |= dict.fromkeys(_LESSON_CELLS, (series,))
-        lesson = _loaded(Lesson, {"unseen_at_empty": 0.0} | saved["lesson"], shapes)
+        lesson = _loaded(Lesson, {"unseen_at_empty": 0.0, "charging_ratio": 1.0} | saved["lesson"], shapes)
         if (np.diff(lesson.soc) <= 0).any() or lesson.charge_gain.min() <= 0 or lesson.capacity_sd <= 0:
             raise ValueError("the learnt model is impossible")
         condition = saved["condition"]

@@ -46,6 +46,7 @@ _SIZES = {
     "shoulder": 1,  # how far the end of the plateau climbs before the top knee, in volts
     "drain": 1,  # what is added to `idle` once the battery is laid up
     "shoulder_width": 1,  # the logarithm of its ratio to the usual one
+    "charging": 1,  # the logarithm of a further ratio, for lead-acid's resistance to a charge
 }
 _ENDS = np.cumsum(list(_SIZES.values()))
 AT = {name: slice(int(end) - size, int(end)) for (name, size), end in zip(_SIZES.items(), _ENDS, strict=True)}
@@ -63,7 +64,7 @@ _HASTE_SD = 0.4
 _KIN_SDS = (0.12, 0.2)
 _TOP_LAG_H, _KNEE_SD, _SHOULDER_SD_V, _SHOULDER_WIDTH_SD = 0.015, 0.5, 0.003, 0.4
 _RAMP_SOC_SD, _RAMP_SLOPE_V = 0.015, 0.6
-_ACID_STRENGTH_SD_V, _ACID_VOLUME_SD = 0.02, 0.25
+_ACID_STRENGTH_SD_V, _ACID_VOLUME_SD, _ACID_CHARGING_SD = 0.02, 0.25, 0.7
 RAMP_SOC, _HELD_SD, _HELD_SD_V = 0.25, 0.005, 0.001
 _TAIL_DEGREES, _CURVE_FREEDOM = 3.0, 10.0
 
@@ -247,6 +248,8 @@ class Prior:
         for name, room in (("on_charge", 1 - SHAPE_SOC), ("on_discharge", SHAPE_SOC)):
             rise = 0.7 * np.exp(-room / 0.1)  # resistance climbs towards the end that the current runs to
             self._add(name, 0.08**2 * _alike(SHAPE_SOC, 0.25) + np.diag(rise**2))
+        # That is the sulphate's, several times the other, and says nothing of the power that can be drawn.
+        self._add("charging", _ACID_CHARGING_SD**2 if plain.has_acid else 1e-12, repeats=False)
         self._add("cold", 0.25**2)
         self._add("lingering", (0.001 * plain.volt) ** 2)
 

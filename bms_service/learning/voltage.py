@@ -74,6 +74,8 @@ class VoltageModel:
         self._shapes = hats(plain.soc, SHAPE_SOC)
         way = np.tanh(self.rows["rate_c"] / _MOVING_C)
         self._ahead = way * (1 - self.rows["hysteresis"] ** 2)
+        # A charge brings lead-acid's knee on early. Taken for lag, that would foretell an early collapse too.
+        self._fixed_lag_soc = plain.has_acid * np.minimum(self.rows["lag_soc"], 0)
         self._colder = (plain.temperature_c - self.rows["temperature_c"]) / TEMPERATURE_UNIT_C
 
     def _shoulder(self, values: Floats) -> Floats:
@@ -139,7 +141,8 @@ class VoltageModel:
         one = {name: float(values[index]) for name, index in NOW.items()}
         ratio = np.exp(self._epochs @ values[AT["resistance"]] + one["cold"] * colder)
         slow_v = ratio * np.exp(one["slow"]) * rows["slow_v"]
-        linear_v = ratio * rows["fast_v"] + slow_v
+        charging_v = ratio * np.exp(one["charging"]) * np.maximum(rows["fast_v"], 0)
+        linear_v = ratio * np.minimum(rows["fast_v"], 0) + charging_v + slow_v
         saturating_v = {
             name: np.exp(one[name]) * rows[f"{name}_v"] for name in ("fast_saturating", "slow_saturating")
         }
@@ -149,14 +152,15 @@ class VoltageModel:
         # A plateau has no slope to lead to a knee, so a frame that is plainly on one is linearised there.
         resting_v = rows["voltage_v"] - drop_v
         is_full, is_low = self.is_full(values, resting_v, drop_v), self.is_low(values, resting_v, drop_v)
-        lag_soc, early = np.exp(one["lag"]) * rows["lag_soc"], is_full * np.maximum(rows["rate_c"], 0)
+        lag_soc = np.exp(one["lag"]) * (rows["lag_soc"] - self._fixed_lag_soc)
+        early = is_full * np.maximum(rows["rate_c"], 0)
         stretch = stretch_of(plain, values, self._epochs @ values[AT["wear"]])
         on_top = self.read_back(values, resting_v[is_full], 1.0)
         fullest = float(np.quantile(on_top, _FULLEST_SHARE)) if len(on_top) else 0.0
         down_knee = np.zeros(len(soc))
         down_knee[is_full] = np.maximum(fullest - on_top, 0)
         widened = np.minimum(down_knee, _STEEP_KNEE_SOC)  # further down, the shoulder has the curve's shape
-        ahead_soc = lag_soc + one["knee"] * widened
+        ahead_soc = lag_soc + self._fixed_lag_soc + one["knee"] * widened
         counted, by_soc, by_stretch = unstretched(soc + ahead_soc + one["top_lag"] * early, stretch)
         # Just under the top knee, the voltage tells mostly how the charge ended.
         is_under = plain.has_top_knee & ~is_full & (counted > TOP_FOOT_SOC)
@@ -213,6 +217,7 @@ class VoltageModel:
         for name, column in {
             "stretch": by_stretch_v,
             "slow": slow_v,
+            "charging": charging_v,
             "cold": (linear_v + shaped_v) * colder,
             "lag": slope_v * by_soc * lag_soc,
             "top_lag": slope_v * by_soc * early,
@@ -261,5 +266,6 @@ class VoltageModel:
             unshared_v=shaped_v
             + lingering_v
             + one["haste"] * by_haste_v
+            - plain.has_acid * np.expm1(-one["lag"]) * lag_soc * slope_v
             + np.interp(position, plain.soc, slow_gap_v) * (rows["slow_hysteresis"] - rows["hysteresis"]),
         )

@@ -32,7 +32,7 @@ LOW, LIKELY, HIGH = 0, 1, 2
 
 # What the filter cannot learn from the present load: how far off the model is at a much greater one.
 _PULSE_RESISTANCE_SD = 0.04
-_NEARLY_FULL_SOC = 0.995
+_LEAST_ROOM_SOC = 0.005
 
 HORIZON = np.dtype(
     [
@@ -43,7 +43,7 @@ HORIZON = np.dtype(
         ("history_lag_soc", "f8"),
         ("saturating_v", "f8"),  # how much of the saturating term has come into play
         ("reserve_soc", "f8"),  # of the rated capacity
-        ("nearly_full_v", "f8"),  # at rest
+        ("full_v", "f8"),  # at rest
         ("left_v", "f8", MAX_KNOTS),  # what is left by then of the present polarisation
         ("history_v", "f8", MAX_KNOTS),
         ("branch_ohm", "f8", MAX_KNOTS),  # how much of the branches' resistance has come into play
@@ -61,6 +61,7 @@ HORIZON = np.dtype(
 OUTLOOK = np.dtype(
     [
         ("soc", "f8", 3),  # low, likely and high
+        ("least_room", "f8"),
         ("position", "f8", 3),  # on the curve, at the end of a horizon of rest
         ("piece", "i8"),
         ("soc_per_a", "f8"),
@@ -76,6 +77,8 @@ OUTLOOK = np.dtype(
         ("rest_var", "f8"),  # what is left of their variance, given the position
         ("fresh_var_per_a", "f8"),  # model error that the cell meets only as it moves along the curve
         ("measured_v", "f8"),
+        ("is_read", "i8"),  # otherwise that voltage is an old one
+        ("series_ohm", "f8"),
     ],
     align=True,
 )
@@ -86,9 +89,9 @@ def lay_out_horizon(horizon: Record, model: Record, drive: Record, horizon_s: fl
     promise_no_overlap()
     horizon.current_a, horizon.trial_a = drive.current_a, math.nan
     horizon.charge_soc_per_a = horizon_s / model.capacity_as
-    piece = find_piece(model, _NEARLY_FULL_SOC)
-    share = clip(share_of_piece(model, piece, _NEARLY_FULL_SOC), 0.0, 1.0)
-    horizon.nearly_full_v = between(model.ocv_v, piece, share)
+    piece = find_piece(model, 1.0)
+    share = clip(share_of_piece(model, piece, 1.0), 0.0, 1.0)
+    horizon.full_v = between(model.ocv_v, piece, share)
     horizon.lag_soc_per_a = horizon.lag_soc = horizon.history_lag_soc = horizon.saturating_v = 0.0
     for knot in range(model.knots):
         horizon.left_v[knot] = horizon.history_v[knot] = horizon.branch_ohm[knot] = 0.0
@@ -132,7 +135,7 @@ def _linear_v(by: tuple[float, float, float, float], state: Floats) -> float:
 def _shows_room(cell: Record, horizon: Record) -> bool:
     """Whether the voltage, less what a charge adds to it, is under that of a full cell."""
     added_v = horizon.current_a * cell.resistance_ohm + cell.polarisation_v if horizon.current_a > 0 else 0.0
-    return bool(cell.voltage_v - added_v < horizon.nearly_full_v)
+    return bool(cell.voltage_v - added_v < horizon.full_v)
 
 
 @kernel
@@ -200,9 +203,10 @@ def look_ahead(
         above = clip(above, cell.soc_high - cell.soc, cell.soc_high - cell.soc + aside)
     position += horizon.lag_soc
     outlook.soc[LOW], outlook.soc[LIKELY], outlook.soc[HIGH] = cell.soc_low, cell.soc, cell.soc_high
-    if cell.soc_high > _NEARLY_FULL_SOC and _shows_room(cell, horizon):
-        # Only a charge can show where full is, so doubt alone must not stop one.
-        outlook.soc[HIGH] = max(cell.soc, _NEARLY_FULL_SOC)
+    # Only a charge can show where full is, so neither doubt nor the count must stop one that is watched.
+    outlook.is_read = not math.isnan(cell.predicted_v)
+    least_room = _LEAST_ROOM_SOC if outlook.is_read else min(_LEAST_ROOM_SOC, 1 - cell.soc)
+    outlook.least_room = least_room * _shows_room(cell, horizon)
     # No cell is much emptier than empty or fuller than full, whatever the tail of a Gaussian says.
     outlook.position[LOW] = max(position - below, min(position, model.soc[0]))
     outlook.position[LIKELY] = position
@@ -218,7 +222,7 @@ def look_ahead(
     outlook.fresh_var_per_a = (
         2 * by_voltage[2] ** 2 * min(outlook.soc_per_a / tuning.local_error_span, 3600 / model.capacity_as)
     )
-    outlook.measured_v = cell.voltage_v
+    outlook.measured_v, outlook.series_ohm = cell.voltage_v, cell.resistance_ohm
 
 
 @kernel

@@ -17,7 +17,9 @@ _BY_CURRENT, _BY_VOLTAGE, _BY_SOC, _BY_PEAK = range(4)
 
 _CLOSE_ENOUGH = 1e-4  # of the voltage's headroom
 _MOST_ROUNDS = 30
-_FULL_ACID_RISE = 1.2  # of the nominal voltage, for each C more
+_MOST_OHM_RATIO = 3.0
+# Shares of the nominal voltage: for each C more, and for the whole capacity.
+_FULL_ACID_RISE, _STEEPEST_KNEE = 1.2, 30.0
 
 
 @inlined
@@ -33,12 +35,15 @@ def _side(way: int, level: int) -> int:
 
 @inlined
 def _least_a(outlook: Record, horizon: Record, model: Record, limits: Record, way: int) -> float:
-    """Lead-acid needs its absorption and its float, so only its reading can stop a charge."""
+    """The charge that the reading alone allows. On a top knee, the model's doubt would allow none."""
     room_v = limits.voltage_v[CHARGE] - outlook.measured_v
-    if way == DISCHARGE or model.taper_h == 0 or room_v <= 0:
+    if way == DISCHARGE or model.top_knee_v == math.inf or room_v <= 0:
         return 0.0
-    more_c = room_v / (_FULL_ACID_RISE * model.nominal_voltage_v)
-    return float(max(horizon.current_a, 0.0) + more_c * model.capacity_as / 3600)
+    if model.taper_h > 0:
+        more_c = room_v / (_FULL_ACID_RISE * model.nominal_voltage_v)
+        return float(max(horizon.current_a, 0.0) + more_c * model.capacity_as / 3600)
+    ohm = _MOST_OHM_RATIO * outlook.series_ohm + _STEEPEST_KNEE * model.nominal_voltage_v * outlook.soc_per_a
+    return float(outlook.is_read * max(room_v / ohm + min(horizon.current_a, 0.0), 0.0))
 
 
 @inlined
@@ -47,7 +52,9 @@ def _plain_bound(
 ) -> tuple[float, int]:
     """The bound that needs no search: by SOC, or by a voltage that is already measured past its limit."""
     soc = outlook.soc[_side(way, level)]
-    room = soc - horizon.reserve_soc * outlook.charge_gain if way == DISCHARGE else 1 - soc
+    room = soc - horizon.reserve_soc * outlook.charge_gain
+    if way == CHARGE:
+        room = max(1 - soc, outlook.least_room)
     bound_a = max(room, 0.0) / outlook.soc_per_a
     excess_v = _sign(way) * (outlook.measured_v - limits.voltage_v[way])
     if excess_v >= 0:
@@ -55,9 +62,11 @@ def _plain_bound(
         eased_a = max(_sign(way) * horizon.current_a - excess_v / max(ohm, 1e-12), 0.0)
         if eased_a <= bound_a:
             return eased_a, _BY_VOLTAGE
-    least_a = _least_a(outlook, horizon, model, limits, way)
-    is_surface = least_a > 0 and outlook.measured_v > model.top_knee_v  # which the model does not follow
-    return (least_a, _BY_VOLTAGE) if least_a > bound_a or is_surface else (bound_a, _BY_SOC)
+    # Lead-acid needs its absorption and its float, and the model does not follow its surface charge.
+    least_a = _least_a(outlook, horizon, model, limits, way) if model.taper_h > 0 else 0.0
+    if least_a > bound_a or (least_a > 0 and outlook.measured_v > model.top_knee_v):
+        return least_a, _BY_VOLTAGE
+    return bound_a, _BY_SOC
 
 
 @kernel

@@ -9,7 +9,7 @@ from bms_service.filters import state
 from bms_service.filters.circuit import blend_currents
 from bms_service.filters.registry import _CLASSES
 from simulators.homes import Home
-from simulators.pack import SimulatedPack
+from simulators.pack import SimulatedPack, Spread
 from simulators.runs import under_ceiling
 from tests.support.homes import moments, pack_for, play
 from tests.support.predicting import STRAIGHT_CELL, driven, exact_pack, feed
@@ -207,6 +207,43 @@ def charged_as_allowed(pack, battery, rate_c, start_s=0.0):
 def test_doubt_does_not_stop_the_first_charge(chemistry, soc_pct, rate_c):
     battery = SimulatedPack(chemistry, series=1, capacity_ah=200, soc_pct=soc_pct)
     assert charged_as_allowed(Pack(chemistry, capacity_ah=200), battery, rate_c) > 95
+
+
+def test_nor_does_a_count_that_is_full_too_soon():
+    battery = SimulatedPack("lfp", series=1, capacity_ah=230, soc_pct=80)
+    pack = Pack("lfp", capacity_ah=200, initial_soc_pct=88)
+    assert charged_as_allowed(pack, battery, 0.15) > 99
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_charger_that_obeys_takes_unbalanced_cells_far_enough_up_the_knee_to_balance(seed):
+    battery = SimulatedPack("lfp", capacity_ah=200, soc_pct=70, spread=Spread(soc_pct=2), seed=seed)
+    charged_as_allowed(Pack("lfp", series=4, capacity_ah=200), battery, 0.1)
+    assert battery.preview(0.0, 10).voltage_v.max() > 3.48
+
+
+@pytest.mark.parametrize("chemistry", ["lfp", "nmc"])
+@pytest.mark.parametrize("step_s", [2, 10])
+def test_the_limit_alone_keeps_a_charger_with_no_ceiling_under_the_cells(chemistry, step_s):
+    battery = SimulatedPack(chemistry, capacity_ah=200, soc_pct=90)
+    pack, limit_a, highest_v = Pack(chemistry, series=4, capacity_ah=200, initial_soc_pct=85), 0.0, 0.0
+    for _ in range(3600 // step_s):
+        reading = battery.step(limit_a, step_s)
+        limit_a = feed(pack, reading).charge_limit_a
+        highest_v = max(highest_v, *battery.states.voltage_v)
+    assert battery.soc_pct > 97
+    assert highest_v < {"lfp": 3.65, "nmc": 4.2}[chemistry] + 0.005
+
+
+def test_the_count_ends_the_charge_of_a_cell_that_is_no_longer_read():
+    pack = Pack("lfp", series=2, capacity_ah=100, initial_soc_pct=95, initial_soc_sd_pct=0.5)
+    pack.step(0.0, 0.0, [3.34, 3.34])
+    limits_a = [
+        pack.step(10.0 * step, 20.0, [3.38 + 0.001 * (step % 3), None]).charge_limit_a
+        for step in range(1, 130)
+    ]
+    assert limits_a[0] > 20
+    assert limits_a[-1] == 0
 
 
 def test_nor_does_the_allowance_for_wear_in_a_pack_that_was_never_full():

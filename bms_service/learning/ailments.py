@@ -13,6 +13,7 @@ _DEVIATIONS = 3.0
 _LOW_CAPACITY, _HIGH_RESISTANCE = 0.06, 0.45
 _LEAK_A_MONTH, _BEHIND, _LEAK_DAYS = 0.02, 0.025, 21.0
 IMBALANCE, _OFFSET_C, _RESIZED = 0.04, 0.002, 0.25
+_COUNTING_NOISE = 20.0
 _FEWEST_CELLS = 3  # of two, either could be the odd one
 _MONTH_DAYS = 30.0
 
@@ -107,6 +108,13 @@ def find_ailments(study: Study, rated_ah: float) -> Iterator[Ailment]:
         f"The battery has suddenly come to hold about {_roughly(study.condition.usable * rated_ah)} Ah, "
         "as if one in parallel had joined or left. If that was meant, set capacity_ah. "
         "If not, check each battery's fuse and switch.",
+    )
+    yield Ailment(
+        "uncounted_current",
+        None,
+        lesson.counting_ratio / _COUNTING_NOISE,
+        "The voltage shows charge coming or going that the current sensor misses, so SOC is less sure. "
+        "Check that every charger and load is wired through the sensor, and that its zero does not wander.",
     )
     yield Ailment(
         "current_offset",

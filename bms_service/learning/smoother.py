@@ -18,7 +18,7 @@ from bms_service.learning.voltage import Response, VoltageModel, with_possible_s
 
 _DEGREES, _KNEE_DEGREES = 4.0, 30.0  # a knee is no outlier, however far off the count is
 _INDEPENDENT_SHARE = 0.4  # of a frame's error; the rest it has in common with its neighbours
-_VOLTAGE_NOISES, _COUNTING_NOISES = (0.6, 8.0), (0.5, 30.0)  # the bounds of `Noise`
+_VOLTAGE_NOISES, _COUNTING_NOISES = (0.6, 8.0), (0.5, 300.0)  # the bounds of `Noise`
 _USUAL_SD_V = 0.004
 _FIRST_FRAME_H = 1.0
 _OUT_OF_RANGE_SD = 0.005

@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 from bms_service.cells.curves import Flags, Floats
 from bms_service.cells.model import CellModel
 from bms_service.learning import differences as own
+from bms_service.learning.bypass import look_for_bypass
 from bms_service.learning.condition import Condition, judge
 from bms_service.learning.frames import Frames
 from bms_service.learning.knowledge import Knowledge
@@ -91,6 +92,9 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)
+    if (noisy := look_for_bypass(smoother, solution, frames, known)) is not known:
+        known, smoother = noisy, smoother_for(plain, frames, noisy, smoother.prior)
+        solution, rivalry = search(smoother, rows, counted, None)
     # The first answers are too rough to go by, and a few days never show a lead-acid bank's size.
     if turn is not None and model.file.noise.capacity_sd_pct and not plain.has_acid:
         kept, known = look_for_resize(plain, frames, known, solution.guess)

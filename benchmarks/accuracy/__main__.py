@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy import lead_acid_bank, service
+from benchmarks.accuracy import lead_acid_bank, service, wiring
 from benchmarks.accuracy.service import homes
 from benchmarks.accuracy.starts import UNSCORED_S, Trial, cell_folder
 from benchmarks.pages import write_tables
@@ -117,12 +117,27 @@ def three_years() -> str:
     return service.three_years(DATASETS)
 
 
+def troubles() -> str:
+    return wiring.table(DATASETS)
+
+
 def lead_acid() -> str:
     return lead_acid_bank.table()
 
 
 if __name__ == "__main__":
-    every = (real_packs, homes, other_makes, three_years, lead_acid, fitted, as_new, left_out, ageing)
+    every = (
+        real_packs,
+        homes,
+        other_makes,
+        three_years,
+        troubles,
+        lead_acid,
+        fitted,
+        as_new,
+        left_out,
+        ageing,
+    )
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         write_tables("accuracy.md", {name: tables[name]()})

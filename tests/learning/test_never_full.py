@@ -27,11 +27,16 @@ def test_a_worn_pack_that_was_never_full_has_an_interval_that_leans_up():
 def test_a_rival_curve_widens_the_interval_until_a_full_charge_settles_it():
     home = Home(seed=3, true_share=0.92, sun_c_rate=0.1, series=1, step_s=300)
     lived, pack = moments(home, 8), pack_for(home)
-    estimates = play(pack, lived)[2 * 288 :]
+    estimates, rival_vars = [], []
+    for day in range(8):
+        estimates += play(pack, lived[288 * day : 288 * (day + 1)])
+        rival_vars.append(pack.learner.knowledge.rival_var)
+    estimates = estimates[2 * 288 :]
     truth = np.array([moment.reading.truth.soc_pct for moment in lived])[2 * 288 :]
     assert truth.max() < 60
     assert (truth < column(estimates, "soc_high_pct")).mean() > 0.8
-    assert pack.learner.knowledge.rival_var > 0.02**2
+    assert max(rival_vars) > 0.03**2
+    assert rival_vars[-1] > 0.02**2  # it fades between the rival's turns
 
     sunny = moments(replace(home, sun_c_rate=0.5), 2)
     for reading in (moment.reading for moment in sunny):

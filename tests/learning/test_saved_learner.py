@@ -30,6 +30,7 @@ def test_a_learner_that_had_fewer_unknowns_is_taken_up(halfway, lived):
     del knowledge["start_sd"], knowledge["rival_var"], knowledge["values"][-1], knowledge["held"][-1]
     for name in ("earlier", "earlier_h", "suspected", "resized", "resized_h"):
         del knowledge[name]
+    del saved["learner"]["lesson"]["charging_ratio"]
     assert pack.restore(saved, HOME.step_s) == []
     play(pack, lived[3 * DAY : 4 * DAY])
     assert pack.learner.knowledge.studies > knowledge["studies"]

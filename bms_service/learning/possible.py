@@ -5,9 +5,10 @@ import numpy as np
 from bms_service.cells.curves import Floats
 from bms_service.learning.counting import Links
 from bms_service.learning.plain import Plain, hats
-from bms_service.learning.unknowns import AT, COUNT
+from bms_service.learning.unknowns import AT, COUNT, NOW
 
 _FALL_SD_V, _GAIN_SD_C = 0.0005, 0.00005
+_HIGHEST_SHOULDER_V = 0.07  # the highest among the measured curves; more would be a top knee, short of full
 _ROUNDS = 4
 
 
@@ -20,12 +21,14 @@ def _falls(plain: Plain) -> tuple[Floats, Floats]:
 
 
 class Possible:
-    """The curve does not fall, and a battery that is laid up gains no charge unless its sensor says so."""
+    """The curve neither falls nor grows a knee, and a laid-up battery gains only the charge that is read."""
 
     def __init__(self, plain: Plain, links: Links) -> None:
         (falls, plain_falls_v), (gains, read_c) = _falls(plain), links.while_laid_up()
-        self._sums = np.vstack((falls / _FALL_SD_V, gains / _GAIN_SD_C))
-        self._starts = np.concatenate((plain_falls_v / _FALL_SD_V, read_c / _GAIN_SD_C))
+        by_values_v = np.vstack((falls, np.arange(COUNT) == NOW["shoulder"]))
+        starts_v = np.append(plain_falls_v, -_HIGHEST_SHOULDER_V)
+        self._sums = np.vstack((by_values_v / _FALL_SD_V, gains / _GAIN_SD_C))
+        self._starts = np.concatenate((starts_v / _FALL_SD_V, read_c / _GAIN_SD_C))
 
     def _excess(self, values: Floats) -> Floats:
         return np.asarray(self._sums @ values + self._starts)

@@ -87,3 +87,12 @@ def test_a_gentle_knee_does_not_swell_the_capacity_of_a_lightly_used_battery(lea
     assert not learn or pack.learner.lesson
     assert capacity_ah.max() < 1.35 * home.capacity_ah
     assert capacity_ah[-1] == pytest.approx(home.capacity_ah, rel=0.1 if learn else 0.21)
+
+
+@pytest.mark.parametrize(("wanted_v", "allowed_v"), [(0.02, 0.02), (0.85, 0.07)])
+def test_a_shoulder_cannot_grow_into_a_knee_short_of_full(halfway, wanted_v, allowed_v):
+    plain, rows = Plain(halfway.learner.plain, 20), halfway.learner.frames.rows
+    possible, change = Possible(plain, Links(rows, Epochs(rows), 0.5, plain.top_knee_v)), np.zeros(COUNT)
+    change[AT["shoulder"]] = wanted_v
+    kept = possible.kept(np.zeros(COUNT), change, 0.1**2 * np.eye(COUNT))
+    assert kept[AT["shoulder"]] == pytest.approx(allowed_v, abs=1e-3)

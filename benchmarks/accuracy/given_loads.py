@@ -2,13 +2,11 @@
 
 import os
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.measured_curves import measured_curve
-from benchmarks.accuracy.service import MAKES, USES
+from benchmarks.accuracy.service import MAKES, homes_on_curves
 from bms_service import Load, Pack
 from bms_service.lab.output import text_table
 from simulators.homes import Home, live
@@ -34,11 +32,7 @@ def table(datasets: Path) -> str:
     rows = []
     with ProcessPoolExecutor(2) as pool:
         for label, (chemistry, names) in MAKES.items():
-            homes = [
-                replace(use, chemistry=chemistry, curve=measured_curve(datasets, name), seed=500 + index)
-                for use in USES.values()
-                for index, name in enumerate(names)
-            ]
+            homes = homes_on_curves(datasets, chemistry, names, first_seed=500)
             median, low, high = np.concatenate(list(pool.map(_shares, homes))).T
             figures = np.median(abs(median - 1)), np.mean((low <= 1) & (high >= 1)), np.median(high - low)
             rows.append([label, *(f"{100 * each:.0f} %" for each in figures)])

@@ -155,15 +155,20 @@ def _in_25_days(home: Home) -> tuple[float, float, float]:
     return np.sqrt(np.mean((soc - true_pct)[late] ** 2)), 100 * holds.mean(), np.mean((high - low)[late])
 
 
+def homes_on_curves(datasets: Path, chemistry: str, names: tuple[str, ...], first_seed: int) -> list[Home]:
+    """Each of `USES` in turn, on each curve."""
+    return [
+        replace(use, chemistry=chemistry, curve=measured_curve(datasets, name), seed=first_seed + index)
+        for use in USES.values()
+        for index, name in enumerate(names)
+    ]
+
+
 def other_makes(datasets: Path) -> str:
     rows = []
     with ProcessPoolExecutor(2) as pool:
         for label, (chemistry, names) in MAKES.items():
-            homes = [
-                replace(use, chemistry=chemistry, curve=measured_curve(datasets, name), seed=200 + index)
-                for use in USES.values()
-                for index, name in enumerate(names)
-            ]
+            homes = homes_on_curves(datasets, chemistry, names, first_seed=200)
             means = np.reshape(list(pool.map(_in_25_days, homes)), (len(USES), len(names), 3)).mean(axis=1)
             figures = [f"{rmse:.1f} / {held:.0f} / {width:.1f}" for rmse, held, width in means]
             rows.append([f"{label} ({len(names)})", *figures])

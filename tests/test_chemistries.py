@@ -219,3 +219,11 @@ def test_the_fit_finds_the_gassing_and_the_curve(tmp_path):
 def current_at_full_a():
     bank = LeadAcidBank(FLOODED, 100)
     return [bank.step(600, 20, 14.4)[0] for _ in range(20)][-1]
+
+
+@pytest.mark.parametrize("make", [AGM, FLOODED])
+def test_the_rush_of_a_charger_that_restarts_leaves_a_full_bank_full(make):
+    bank = LeadAcidBank(make, 100)
+    bank.temperature_c = 8.0
+    track = list(run(shunt(), bank, (2, 20, 13.6), (1, -0.15), (0.5, 20, 14.4), step_s=5))
+    assert min(estimate.soc_pct for estimate, _ in track[2 * 720 :]) > 97

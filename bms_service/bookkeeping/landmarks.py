@@ -32,10 +32,13 @@ class _Landmark(NamedTuple):
     """A count that is up to this far under `soc` stands."""
 
 
-def _taper(model: Record, stored_c: float) -> _Landmark:
-    """At the charger's voltage, a cell takes current in proportion to the sulphate that it has left."""
-    missing = model["taper_h"] * stored_c
-    return _Landmark(1 - missing, _FULL_SD + ACID_TAPER_SD * missing)
+def _taper(model: Record, rate_c: float, recent_charge_c: float) -> _Landmark:
+    """At the charger's voltage, a cell takes current in proportion to the sulphate that it has left.
+
+    If the current has just fallen, a cloud may have cut it short, or it may only have filled the surface.
+    """
+    least, most = model["taper_h"] * min(rate_c, recent_charge_c), model["taper_h"] * recent_charge_c
+    return _Landmark(1 - least, _FULL_SD + ACID_TAPER_SD * most, most - least)
 
 
 def _collapse(model: Record, work: Record, voltage_v: float) -> _Landmark:
@@ -94,7 +97,7 @@ class Landmarks:
             return
         for index in np.flatnonzero(is_there):
             if rate_c > 0:
-                landmark = _taper(models[0], recent_charge_c)
+                landmark = _taper(models[0], rate_c, recent_charge_c)
             else:
                 landmark = _collapse(models[0], belief.works[0], voltages_v[index])
             cell = belief.cells[index]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms_service.bookkeeping.blocks import check_series
+from bms_service.bookkeeping.blocks import check_series, counts_acid_cells
 from bms_service.bookkeeping.freshness import Freshness
 from bms_service.bookkeeping.probes import Temperatures, believed_probes_c
 from bms_service.cells.curves import Flags, Floats
@@ -17,7 +17,6 @@ from bms_service.filters.compiled import Direct, kernel
 Voltages = Sequence[float | None] | Floats
 
 _HIGHEST_C_RATE = 50
-_ONE_CELL_V = 3.0  # a cell file may also describe a whole lead-acid block
 
 
 @dataclass(slots=True)
@@ -64,7 +63,7 @@ class Screen:
     def __init__(self, model: CellModel, series: int, highest_limit_a: float) -> None:
         self._series = series
         self._freshness = Freshness(series)
-        self._may_count_blocks = model.file.chemistry == "lead-acid" and model.nominal_voltage_v < _ONE_CELL_V
+        self._may_count_blocks = counts_acid_cells(model)
         self._lowest_v, self._highest_v = 0.5 * model.min_voltage_v, 1.2 * model.max_voltage_v
         self._highest_a = max(_HIGHEST_C_RATE * model.capacity_ah, 2 * highest_limit_a)
 

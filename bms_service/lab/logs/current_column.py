@@ -18,7 +18,7 @@ from bms_service.lab.logs.vocabulary import Role, direction_of
 from bms_service.lab.tables.units import unit_named
 
 _MOST_AMPERES_WITHOUT_A_UNIT = 500
-_MOST_AMPERES_OF_ONE_CELL = 100
+_MOST_AMPERES_OF_ONE_CELL, _MOST_AMPERES_OF_A_PACK = 100, 3000
 _MOST_KILOWATTS = 50
 
 
@@ -159,8 +159,9 @@ def check_unstated_units(
         is_large = peak >= (_MOST_AMPERES_OF_ONE_CELL if is_one_cell else _MOST_AMPERES_WITHOUT_A_UNIT)
         if is_large or voltage_unit != "V":
             is_whole = not (np.nan_to_num(current_a) % 1).any()
+            is_small = is_large and (is_whole or is_one_cell or peak > _MOST_AMPERES_OF_A_PACK)
             small = "uA" if voltage_unit == "uV" else "mA"
             raise AmbiguityError(
                 f"{current.main.column} has no unit, and {peak:g} may be A or {small}; pass --current-unit",
-                current_unit=small if is_large and (is_whole or is_one_cell) else "A",
+                current_unit=small if is_small else "A",
             )

@@ -68,10 +68,17 @@ class LogStream:
         """The share of the log that the latest pass has read."""
         self._tally = Tally()
 
+    def add_up_columns(self, series: int) -> None:
+        """They are of blocks, not cells: give one average cell of so many."""
+        self.notes.append(f"blocks: the {self.cell_count} voltages are added up, across {series} cells")
+        self.cell_count, self._series = 1, series
+
     @property
     def usual_cell_voltage_v(self) -> float:
         """Over the first rows, or NaN."""
         voltages_v = self._widest.read_voltages(self._widest.body.head)
+        if self.cell_count == 1:
+            voltages_v = voltages_v.sum(axis=1)
         return typical(voltages_v[voltages_v != 0]) / (self._series if self.cell_count == 1 else 1)
 
     @property
@@ -127,9 +134,11 @@ class LogStream:
         for block in layout.body.blocks(source.headers):
             self.progress = (done + layout.body.progress) / len(self._sources)
             chunk = layout.decode(block, unroller.read(block), self._sign, self._tally)
-            if layout.cell_count == 1:
-                average_v = chunk.cell_voltages_v / self._series
-                chunk = replace(chunk, cell_voltages_v=average_v.repeat(self.cell_count, axis=1))
+            if 1 in (layout.cell_count, self.cell_count):
+                average_v = chunk.cell_voltages_v.sum(axis=1, keepdims=True) / self._series
+                chunk = replace(
+                    chunk, cell_voltages_v=average_v.repeat(self.cell_count, axis=1), pack_voltage_v=None
+                )
             if len(chunk):
                 yield chunk
 

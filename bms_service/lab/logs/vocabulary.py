@@ -84,7 +84,7 @@ _NAMES: list[tuple[Role, int, str | None, str]] = [
     (Role.VOLTAGE, 2, "voltage", "(mean)?eweece"),
     (Role.VOLTAGE, 3, "voltage", f"(mean)?ewe|{_MEAN}{_OWN}{_VOLTS}|{_OWN}{_VOLTS}{_MEAN}"),
     (Role.CELL_VOLTAGE, 0, "voltage", f"{_OWN}(cells?|zelle){_VOLTS}?s?a?#{_VOLTS}?|{_VOLTS}(cell|c)#|cp#"),
-    (Role.CELL_VOLTAGE, 1, "voltage", f"(aux(ch)?)?{_VOLTS}a?#|aux#{_VOLTS}?|c#{_VOLTS}"),
+    (Role.CELL_VOLTAGE, 1, "voltage", f"(aux(ch)?)?{_VOLTS}a?#|aux#{_VOLTS}?|(c|block)#{_VOLTS}"),
     (Role.TEMPERATURE, 0, "temperature", f"{_OWN}{_SPOT}{_HEAT}s?{_OWN}{_SPOT}|t#|t(cell|batt?|surf)#?"),
     (Role.TEMPERATURE, 0, "temperature", f"({BATTERY_WORDS})t#"),
     (Role.TEMPERATURE, 1, "temperature", f"{_OWN}{_SPOT}({_EXTREME}{_OWN}{_SPOT}{_HEAT}|{_HEAT}{_EXTREME})"),

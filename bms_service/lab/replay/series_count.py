@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bms_service.bookkeeping.blocks import counts_acid_cells, is_made_of_blocks
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import ROOM_TEMPERATURE_C, CellModel
 from bms_service.pack_settings import MAX_SERIES
@@ -10,6 +11,8 @@ _MOST_KEPT = 2000
 _LOAD_SHARE = 0.012  # how far a usual load moves a cell's voltage
 _OUTLIER_SHARE = 1e-3
 _CLEARLY_WORSE = 1.5  # in mean log-likelihood
+_ODD_ACID_COUNT = 2.0  # the same, for a count that is of no whole blocks
+_CHARGED_ACID_V = np.linspace(2.2, 2.45, 50)  # far over its curve, and for a third of the time
 
 
 class VoltageSample:
@@ -29,8 +32,12 @@ class VoltageSample:
         """The voltages' mean log-likelihood, for cells that are equally often at any SOC."""
         curve_v = model.at(ROOM_TEMPERATURE_C)[0]["ocv_v"][: len(model.knots)]
         ocv_v = np.interp(np.linspace(0, 1, 101), model.knots, curve_v)
+        is_acid = counts_acid_cells(model)
+        if is_acid:
+            ocv_v = np.append(ocv_v, _CHARGED_ACID_V)
         misses = (self._kept_v[:, None] / series / ocv_v - 1) / _LOAD_SHARE
-        return float(np.log(np.mean((1 + misses**2 / 4) ** -2.5, axis=1) + _OUTLIER_SHARE).mean())
+        fitness = float(np.log(np.mean((1 + misses**2 / 4) ** -2.5, axis=1) + _OUTLIER_SHARE).mean())
+        return fitness - _ODD_ACID_COUNT * (is_acid and not is_made_of_blocks(series))
 
     def best_series(self, model: CellModel) -> int | None:
         if not len(self._kept_v):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bms_service.bookkeeping.blocks import cells_in_block, counts_acid_cells
 from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
 from bms_service.errors import InputError
@@ -14,6 +15,7 @@ from bms_service.lab.replay.series_count import VoltageSample
 from bms_service.pack_settings import PackSettings
 
 _VOLTAGE_MARGIN = 1.25
+_LEAST_BLOCK_V = 5.0
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
@@ -63,7 +65,7 @@ def open_for_pack(
     """`series` is the log's number of cell columns, unless it is set."""
     values = {"cell": cell, **parse_assignments(assignments)}
     settings = PackSettings.parse(values)
-    load_cell(settings.cell)  # a wrong name is said before a long log is read
+    file = load_cell(settings.cell)  # a wrong name is said before a long log is read
     try:
         stream = open_log(paths, replace(options, series=settings.series))
     except FlagsNeededError as error:
@@ -71,6 +73,11 @@ def open_for_pack(
             raise
         causes, flags = _settings_lacking(error.guessed, settings)
         raise FlagsNeededError(error.causes + causes, error.flags + flags) from None
+    column_v = stream.usual_cell_voltage_v
+    if stream.cell_count > 1 and column_v > max(_LEAST_BLOCK_V, file.limits.max_voltage_v * _VOLTAGE_MARGIN):
+        if counts_acid_cells(CellModel(file)) and (in_block := cells_in_block(column_v)):
+            settings = PackSettings.parse({"series": in_block * stream.cell_count} | values)
+        stream.add_up_columns(settings.series)
     if stream.cell_count > 1:
         if "series" in values and settings.series != stream.cell_count:
             raise InputError(

@@ -325,3 +325,36 @@ def test_work_of_unknown_length_says_that_it_goes_on(monkeypatch):
     with progress.busy("Reading"):
         has_spoken.wait()
     assert re.fullmatch(r"Reading: \d+ s so far", lines[0])
+
+
+ACID = ("--cell", "lead-acid", "--set", "capacity_ah=200", "--set", "forecast_interval_s=0")
+
+
+@pytest.mark.parametrize("series", [6, 12, 24])
+def test_hours_on_a_charger_do_not_add_a_cell_to_a_lead_acid_bank(log, series):
+    cell_v = [2.09] * 80 + [2.27] * 80 + [2.4] * 40
+    log.write_text(text_of(BDF_HEADER, lambda n: f"{60 * n},1,{series * cell_v[n]:.2f},25", range(200)))
+    with pytest.raises(InputError, match=f"--set series={series}$"):
+        bms("replay", log, *ACID)
+    assert "warning:" not in bms("replay", log, *ACID, "--set", f"series={series}")
+    assert f"suits {series} cells" in bms("replay", log, *ACID, "--set", f"series={series + 1}")
+
+
+@pytest.mark.parametrize("names", ["cell_1_voltage,cell_2_voltage", "block_1_voltage,block_2_voltage"])
+def test_the_voltages_of_blocks_are_added_up(log, names):
+    def last_soc(*flags):
+        return re.search(r"last SOC: .*", bms("replay", log, *flags))[0]
+
+    log.write_text(text_of("time_s,current_a,voltage_v", lambda n: f"{60 * n},-2,24.9", range(20)))
+    by_total = last_soc(*ACID, "--set", "series=12")
+    log.write_text(text_of(f"time_s,current_a,{names}", lambda n: f"{60 * n},-2,12.4,12.5", range(20)))
+    assert last_soc(*ACID) == last_soc(*ACID, "--set", "series=12") == by_total
+    log.write_text(text_of(f"time_s,current_a,{names}", lambda n: f"{60 * n},-2,13.1,13.2", range(20)))
+    with pytest.raises(InputError, match=r"--set series=8$"):
+        bms("replay", log, "--cell", "lfp", "--set", "capacity_ah=100")
+
+
+def test_a_current_too_large_for_amperes_is_taken_for_milliamperes(log):
+    log.write_text(text_of("time_s,current,voltage_v", lambda n: f"{n},-85007.5,3.7", range(20)))
+    with pytest.raises(InputError, match="--current-unit mA"):
+        bms("replay", log, *CELL)

@@ -13,6 +13,7 @@ _UNMEASURED_MARGIN = 1.25
 _LOADED_C = 0.02  # under this, the sensors' offsets and the flow between packs drown the shares
 _CARRYING_C = 0.01
 _DISTRUST_S = 300.0
+_TEMPERATURE_LASTS_S = 3600.0
 _FIGURES = ("power_w", "power_low_w", "power_high_w", "limit_a")
 
 
@@ -24,6 +25,7 @@ class Sharing:
         self._fields = [f"{way}_{figure}" for figure in _FIGURES]
         self._carried_a: dict[str, float] = {}
         self._leaked_at_s: dict[str, float] = {}
+        self._barred_at_s: dict[str, float] = {}
 
     def observe(self, live: Mapping[str, Message], now_s: float) -> None:
         """Learn from the latest states of the packs that are not stale."""
@@ -31,6 +33,12 @@ class Sharing:
         for name, state in live.items():
             if state[self._allowed] == 0 and flows_a[name] > _CARRYING_C * state["capacity_ah"]:
                 self._leaked_at_s[name] = now_s
+            is_barred = (
+                state[f"{self._way}_limit_a"] == 0 and state[f"{self._way}_limited_by"] == "temperature"
+            )
+            self._barred_at_s[name] = (
+                now_s if is_barred and self._is_joined(name, state, now_s) else -math.inf
+            )
         if sum(flows_a.values()) > _LOADED_C * sum(state["capacity_ah"] for state in live.values()):
             self._carried_a = {
                 name: _MEMORY * self._carried_a.get(name, 0.0) + max(flow_a, 0.0)
@@ -40,14 +48,14 @@ class Sharing:
     def limits(self, live: Mapping[str, Message], now_s: float) -> dict[str, Any]:
         """The fields of the `state` message that begin with this way's name."""
         way = self._way
-        joined = {
-            name: state
-            for name, state in live.items()
-            if state[self._allowed] != 0 or not self._is_cut_off(name, now_s)
-        }
+        joined = {name: state for name, state in live.items() if self._is_joined(name, state, now_s)}
+        nothing: dict[str, Any] = dict.fromkeys(self._fields, 0.0)
         if not joined:
-            nothing: dict[str, Any] = dict.fromkeys(self._fields, 0.0)
             return nothing | self._blame("board" if live else "stale", None, None)
+        # Silence opens no switch. The other packs share a silent one's voltage, but not its temperature.
+        for name, barred_s in self._barred_at_s.items():
+            if name not in live and now_s - barred_s < _TEMPERATURE_LASTS_S:
+                return nothing | self._blame("temperature", name, None)
         shares = self._shares(joined)
         # The bank's figure when each pack is at its own.
         bounds = {
@@ -75,9 +83,9 @@ class Sharing:
             shares.append(min(share, 1.0))
         return shares
 
-    def _is_cut_off(self, name: str, now_s: float) -> bool:
+    def _is_joined(self, name: str, state: Message, now_s: float) -> bool:
         """A board's 0 is an open switch, or only a request: then current is seen to flow all the same."""
-        return now_s - self._leaked_at_s.get(name, -math.inf) > _DISTRUST_S
+        return state[self._allowed] != 0 or now_s - self._leaked_at_s.get(name, -math.inf) <= _DISTRUST_S
 
     def _blame(self, limit: str, pack: str | None, cell: int | None) -> dict[str, Any]:
         way = self._way

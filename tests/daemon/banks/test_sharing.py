@@ -42,6 +42,29 @@ def test_a_cold_pack_that_is_still_connected_stops_the_whole_charge():
     assert (bank["charge_limit_a"], bank["charge_limited_by"]) == (0, "temperature")
 
 
+@pytest.mark.parametrize(
+    ("cause", "allowed_a", "silent_s", "limit_a"),
+    [
+        ("temperature", None, 3500, 0),
+        ("temperature", None, 3700, 100),
+        ("temperature", 0, 20, 100),
+        ("soc", None, 20, 100),
+    ],
+)
+def test_a_cold_pack_that_falls_silent_stops_the_charge_for_an_hour(cause, allowed_a, silent_s, limit_a):
+    sharing = Sharing("charge")
+    limits(sharing, 0, a=pack(), b=pack(0, 0, cause, allowed_a))
+    bank = limits(sharing, silent_s, a=pack())
+    assert (bank["charge_limit_a"], bank["charge_limiting_pack"]) == (limit_a, "a" if limit_a else "b")
+
+
+def test_a_pack_that_had_warmed_before_it_fell_silent_stops_nothing():
+    sharing = Sharing("charge")
+    limits(sharing, 0, a=pack(), b=pack(0, 0, "temperature"))
+    limits(sharing, 10, a=pack(), b=pack())
+    assert limits(sharing, 30, a=pack())["charge_limit_a"] == 100
+
+
 def test_a_pack_behind_an_open_switch_leaves_the_others_their_own():
     assert limits(a=pack(30), b=pack(0, 0, "temperature", allowed_a=0))["charge_limit_a"] == 100
 

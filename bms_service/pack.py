@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bms_service.bookkeeping.blocks import counts_acid_cells
 from bms_service.bookkeeping.cell_messages import cell_messages, cell_payloads
 from bms_service.bookkeeping.figures import DEGRADED, OK, STALE
 from bms_service.bookkeeping.findings import Findings
@@ -162,10 +163,14 @@ class Pack:
         """The last estimate, widened for a source that has been silent this long. Changes nothing."""
         if self._latest is None:
             return None
+        return self.unseen_estimate(silent_s, self._latest.time, self._latest.average_cell)
+
+    def unseen_estimate(self, silent_s: float, time_s: float = 0.0, is_average: bool = False) -> Estimate:
+        """The same, but also of a pack that was restored and has had no sample since."""
         belief = copy.deepcopy(self._memory.belief)
         self._memory.widen(belief, silent_s)
-        silence = self._screen.silence(self._latest.average_cell)
-        self._reporter.figures(self._latest.time, STALE, silence, belief, NO_CAPS, is_blind=True)
+        silence = self._screen.silence(is_average)
+        self._reporter.figures(time_s, STALE, silence, belief, NO_CAPS, is_blind=True)
         return self._reporter.estimate(silence, belief, None, is_blind=True)
 
     def forecast(self, load: Load | None = None) -> Forecast:
@@ -199,6 +204,11 @@ class Pack:
         return self._memory.learner
 
     @property
+    def is_of_blocks(self) -> bool:
+        """Whether `series` counts lead-acid cells, of which a monitor sees whole blocks at best."""
+        return counts_acid_cells(self._model)
+
+    @property
     def sign_contradicted(self) -> bool:
         """Whether the voltage's response says that the current has the wrong sign."""
         return self._sign.contradicted
@@ -218,13 +228,16 @@ class Pack:
         """A copy of all that was learnt, as dicts, lists, numbers and numpy arrays."""
         return take_snapshot(self._memory, self._guard)
 
-    def restore(self, snapshot: dict[str, Any], away_s: float | None = None) -> list[str]:
+    def restore(
+        self, snapshot: dict[str, Any], away_s: float | None = None, current_ratio: float = 1.0
+    ) -> list[str]:
         """Go on from a snapshot taken `away_s` ago. Returns a note on each part that no longer applies.
 
+        The same current now reads `current_ratio` times what it did then.
         A damaged or newer snapshot raises `InputError` and changes nothing.
         """
         restored = self.from_settings(self.settings)
-        notes = restore_snapshot(restored._memory, restored._guard, snapshot, away_s)
+        notes = restore_snapshot(restored._memory, restored._guard, snapshot, away_s, current_ratio)
         if self.learner and restored.learner:
             restored.learner.submit, restored.learner.note_drop = self.learner.submit, self.learner.note_drop
         vars(self).update(vars(restored))

@@ -21,7 +21,7 @@ from bms_service.bookkeeping.figures import (
 )
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.screening import Screened
-from bms_service.bookkeeping.slow_findings import EarlyImbalance
+from bms_service.bookkeeping.slow_findings import EarlyImbalance, report_size
 from bms_service.cells.curves import Flags
 from bms_service.estimate import CellEstimates, Estimate
 from bms_service.filters.base import Filter
@@ -36,6 +36,7 @@ from bms_service.prediction.power import CAUSES, PowerSearch
 _ROW = struct.Struct(f"{len(NAMES)}d")
 _WORK_OUT = Direct(work_out)
 _LOOK_EVERY_S = 60.0  # a look for imbalance costs half a sample
+_SIZE_EVERY_S = 3600.0
 
 
 class Reporter:
@@ -50,6 +51,7 @@ class Reporter:
         self._rows = np.zeros(1, FIGURES)
         self._show_learning(*((0.0, "use") if memory.learner else (None, None)))
         self._early_imbalance, self._looked_s = EarlyImbalance(self._rated_ah), -math.inf
+        self._sized_s = -math.inf
 
     def figures(
         self, time_s: float, status: int, sample: Screened, belief: Filter, caps: Caps, is_blind: bool
@@ -94,6 +96,9 @@ class Reporter:
         if may_look and not 0 <= time_s - self._looked_s < _LOOK_EVERY_S:
             self._looked_s = time_s
             self._early_imbalance.look(memory.findings, belief.cells)
+        if not 0 <= time_s - self._sized_s < _SIZE_EVERY_S:
+            self._sized_s, row = time_s, self._rows[0]
+            report_size(memory.findings, row["capacity_ah"], row["capacity_low_ah"], self._rated_ah)
         if is_full:
             totals.since_full_s = 0.0
         return self._rows.tobytes()

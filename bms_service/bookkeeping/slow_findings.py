@@ -6,7 +6,7 @@ from bms_service.bookkeeping.findings import Findings
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import CellModel
 from bms_service.filters.compiled import Records
-from bms_service.learning.ailments import IMBALANCE, find_ailments, imbalance
+from bms_service.learning.ailments import IMBALANCE, KINDS, find_ailments, imbalance
 from bms_service.learning.study import Study
 
 _DAY_S = 86_400.0
@@ -14,6 +14,7 @@ _RAISE_AFTER_S, _CLEAR_AFTER_S = 2 * _DAY_S, 30 * _DAY_S
 _STRENGTH_TO_STAND = 0.6
 _FULL_SOC, _NEAR_FULL_SOC, _LOW_SOC = 0.97, 0.8, 0.25
 _PLAIN_LEAD_SOC, _WEAK_CELLS_LAG = 0.05, 0.3  # the second, for each point of depth
+_MOST_OVER_RATED, _OVER_RATED_LASTS_S = 1.25, 6 * 3600.0
 _NOTES = ("imbalance", "current_offset")
 
 
@@ -30,6 +31,27 @@ def report_study(findings: Findings, study: Study, model: CellModel) -> None:
             )
         else:
             findings.withdraw(each.kind, each.cell)
+
+
+def report_size(findings: Findings, capacity_ah: float, low_ah: float, rated_ah: float) -> None:
+    """At least every hour. The learner drops an answer that is far off, and the filters' own then stands."""
+    if low_ah > _MOST_OVER_RATED * rated_ah and not findings.stands("capacity_changed", None):
+        findings.report(
+            "over_rated_capacity",
+            None,
+            "warning",
+            f"The battery seems to hold {capacity_ah / rated_ah:.1f} times its capacity_ah. Check that "
+            "setting, the chemistry and the current's scale. If one of the last two is wrong, so is SOC.",
+            raise_after_s=_RAISE_AFTER_S,
+            clear_after_s=_OVER_RATED_LASTS_S,
+        )
+
+
+def withdraw_all(findings: Findings) -> None:
+    """For when the learner starts again, and so would not take them back."""
+    for finding in findings.standing:
+        if finding["kind"] in (*KINDS, "over_rated_capacity"):
+            findings.withdraw(finding["kind"], finding["cell"])
 
 
 class EarlyImbalance:

@@ -3,8 +3,10 @@
 from typing import Any, Protocol
 
 from bms_service.bookkeeping.absence import UNKNOWN_ABSENCE_S
+from bms_service.bookkeeping.changes import change_since, kept_soc_sd
 from bms_service.bookkeeping.memory import Memory
 from bms_service.bookkeeping.saved_belief import finite, load_belief, save_belief
+from bms_service.bookkeeping.slow_findings import withdraw_all
 from bms_service.errors import InputError
 from bms_service.learning.saving import load_learner, save_learner
 
@@ -43,35 +45,23 @@ def take_snapshot(memory: Memory, guard: SavedGuard) -> dict[str, Any]:
 
 
 def restore_snapshot(
-    memory: Memory, guard: SavedGuard, snapshot: dict[str, Any], away_s: float | None
+    memory: Memory, guard: SavedGuard, snapshot: dict[str, Any], away_s: float | None, current_ratio: float
 ) -> list[str]:
     """Fill a new memory, which is of no use after an `InputError`. Returns notes on what was left out."""
     try:
         if snapshot["version"] > _VERSION:
             raise InputError(f"pack state version {snapshot['version']} is too new; upgrade bms-service")
-        return _fill(memory, guard, snapshot, UNKNOWN_ABSENCE_S if away_s is None else max(away_s, 0.0))
+        away_s = UNKNOWN_ABSENCE_S if away_s is None else max(away_s, 0.0)
+        return _fill(memory, guard, snapshot, away_s, current_ratio)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"the saved state of the pack is damaged: {error!r}") from None
 
 
-def _change_since(saved: dict[str, Any], memory: Memory) -> str | None:
-    """Why what was learnt of the battery no longer holds."""
-    if saved["version"] == 1:
-        return "the saved state is of an earlier release, whose health could drift"
-    if saved["model"] != memory.model.fingerprint or saved["capacity_ah"] != memory.model.capacity_ah:
-        return "the cell's model or capacity changed"
-    # The learner's frames hold the file's drops. The built-in lfp's changed as this began to be saved.
-    unsaid = None if memory.settings.cell == "lfp" else memory.model.dynamics_fingerprint
-    if saved["learner"] and saved.get("dynamics", unsaid) != memory.model.dynamics_fingerprint:
-        return "the cell's resistance or hysteresis changed"
-    if saved["learner"] and saved["learner"]["lesson"] and not memory.learner:
-        return "learning is now off"
-    return None
-
-
-def _fill(memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: float) -> list[str]:
+def _fill(
+    memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: float, current_ratio: float
+) -> list[str]:
     model, series = memory.model, memory.settings.series
     memory.temperature_c = float(finite(saved["temperature_c"], ()))
     memory.absence.mean_square_c = abs(float(finite(saved["mean_square_c"], ())))
@@ -83,8 +73,10 @@ def _fill(memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: floa
 
     notes = []
     load_belief(memory.belief, saved["belief"])
-    if change := _change_since(saved, memory):
-        memory.belief.keep_soc_alone(memory.models)
+    memory.findings.restore(saved.get("findings", []))
+    if change := change_since(saved, memory, current_ratio):
+        memory.belief.keep_soc_alone(memory.models, kept_soc_sd(saved, memory, current_ratio))
+        withdraw_all(memory.findings)
         notes.append(f"{change}; SOC is kept, and health is learnt again")
     else:
         health, when_new = memory.health, saved["health"]["when_new"]
@@ -97,9 +89,8 @@ def _fill(memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: floa
             memory.take_learnt_health()
     for name, key in (("last_s", "time_s"), ("usual_step_s", "usual_step_s")):
         setattr(memory.timeline, name, None if saved[key] is None else float(finite(saved[key], ())))
-    if "load" in saved:
-        memory.history.restore(saved["load"])
-    memory.findings.restore(saved.get("findings", []))
+    if "load" in saved and current_ratio > 0:
+        memory.history.restore(saved["load"], current_ratio)
     if "guard" in saved:
         guard.restore(saved["guard"], away_s)
     memory.timeline.away_s = away_s

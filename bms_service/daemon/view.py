@@ -48,6 +48,8 @@ class PackView(_Chronicled):
     settings: DaemonPackSettings
     estimate: Estimate | None = None
     """The latest, widened while the source is stale. None before the first sample."""
+    remembered: Estimate | None = None
+    """From the saved state, for the pack's bank to go by until there is an `estimate`."""
     forecast: Forecast | None = None
     """The latest. None before the first one, and while the source is stale."""
     sample: Sample | None = None

@@ -47,12 +47,12 @@ def _start(components: Records, models: Records, works: Records, soc: float, soc
 
 
 @kernel
-def _keep_soc_alone(cells: Records, components: Records, models: Records, works: Records) -> None:
+def _keep_soc_alone(cells: Records, components: Records, models: Records, works: Records, sd: float) -> None:
     for index in range(len(cells)):
         for slot in range(cells[index].count):
             component = components[index, slot]
             weight, soc, soc_var = component.weight, component.mean[SOC], component.covariance[SOC, SOC]
-            priors.start(component, models[0], works[0], soc, math.sqrt(soc_var))
+            priors.start(component, models[0], works[0], soc, math.sqrt(soc_var + sd**2))
             component.weight = weight
 
 
@@ -141,7 +141,12 @@ class Filter(ABC):
         """
         _lose_track(self.cells, self.components, models, self.works, float(unseen_s), soc_sd, doubt, rested)
 
-    def keep_soc_alone(self, models: Records) -> None:
-        """Forget what was learnt against another model."""
-        _keep_soc_alone(self.cells, self.components, models, self.works)
+    def mean_soc(self) -> float:
+        """From the components, since `cells` is only up to date after a step."""
+        weights = self.components["weight"] * (np.arange(MAX_COMPONENTS) < self.cells["count"][:, None])
+        return float(np.average(self.components["mean"][..., SOC], weights=weights))
+
+    def keep_soc_alone(self, models: Records, soc_sd: float) -> None:
+        """Forget what was learnt against another model, and widen SOC by `soc_sd`."""
+        _keep_soc_alone(self.cells, self.components, models, self.works, soc_sd)
         self.cells["bias_v"] = 0.0

@@ -10,6 +10,11 @@ from bms_service.cells.model import CellModel
 from bms_service.learning import differences as own
 from bms_service.learning.study import Study
 
+KINDS = (
+    *("low_capacity", "high_resistance", "self_discharge", "imbalance"),
+    *("capacity_changed", "uncounted_current", "current_offset"),
+)
+
 _DEVIATIONS = 3.0
 _LOW_CAPACITY, _HIGH_RESISTANCE = 0.06, 0.45
 _LEAK_A_MONTH, _BEHIND, _LEAK_DAYS = 0.02, 0.025, 21.0

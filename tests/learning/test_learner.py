@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bms_service import Pack
 from bms_service.learning import study
 from bms_service.learning.search import Rivalry
 from bms_service.learning.unknowns import AT, NOW
@@ -149,3 +150,10 @@ def test_a_count_that_errs_now_this_way_and_now_that_leaves_the_offset_still():
 
 def test_it_learns_that_the_hysteresis_is_crossed_later_than_the_generic_cells(halfway):
     assert -1 < halfway.learner.knowledge.values[NOW["haste"]] < -0.15
+
+
+@pytest.mark.parametrize(("cell", "capacity_ah"), [("lfp", 100), ("nmc", 200)])
+def test_a_capacity_far_over_the_setting_is_named(lived, estimates, cell, capacity_ah):
+    last = play(Pack(cell, series=4, capacity_ah=capacity_ah), lived)[-1]
+    assert "over_rated_capacity" in [each["kind"] for each in last.findings]
+    assert not estimates[-1].findings

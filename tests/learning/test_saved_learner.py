@@ -86,3 +86,23 @@ def test_turning_it_off_keeps_the_soc(halfway, estimates):
     pack = pack_for(HOME, learn=False)
     assert "learning is now off" in pack.restore(as_stored(halfway), 0)[0]
     assert pack.step(0, 0.0).soc_pct == pytest.approx(estimates[3 * DAY - 1].soc_pct, abs=1)
+
+
+@pytest.mark.parametrize("change", [{"learn": False}, {"capacity_ah": 199}])
+def test_the_learners_doubt_stays_with_the_soc_that_is_kept(halfway, estimates, change):
+    before, pack = estimates[3 * DAY - 1], Pack("lfp", **{"series": 4, "capacity_ah": 200} | change)
+    pack.restore(as_stored(halfway), 0)
+    after = pack.step(0, 0.0)
+    assert after.soc_low_pct < before.soc_low_pct + 0.3
+    assert after.soc_high_pct > before.soc_high_pct - 0.3
+
+
+def test_the_learners_findings_go_when_it_starts_again(halfway):
+    first = copy.deepcopy(halfway)
+    for kind in ("current_offset", "sense_lead"):
+        first.findings.report(kind, None, "info", "")
+    for ratio, kinds in ((1, ["current_offset", "sense_lead"]), (1.25, ["sense_lead"])):
+        pack = pack_for(HOME)
+        pack.restore(as_stored(first), 0, ratio)
+        assert [each["kind"] for each in pack.findings.standing] == kinds
+        assert (pack.learner.lesson is None) == (ratio != 1)

@@ -6,6 +6,7 @@ from typing import Any
 
 import orjson
 
+from bms_service.daemon.banks.following import Following
 from bms_service.daemon.banks.forecast import PackOutlook, combine_forecasts
 from bms_service.daemon.banks.meters import Meters
 from bms_service.daemon.banks.sharing import Sharing
@@ -22,6 +23,7 @@ class Bank:
         self._view = view
         self._broker = broker
         self._meters = meters
+        self._following = Following()
         self._ways = (Sharing("discharge"), Sharing("charge"))
         self._estimates: list[Any] = [None] * len(view.packs)
         self._forecasts: list[Any] = [None] * len(view.packs)
@@ -47,9 +49,9 @@ class Bank:
 
     def _state(self) -> dict[str, Any]:
         packs, now_s = self._view.packs, time.monotonic()
-        states = {pack.name: state | _allowances(pack) for pack in packs if (state := pack.state)}
+        states = {pack.name: state | _allowances(pack) for pack in packs if (state := _state_of(pack))}
         live = {name: state for name, state in states.items() if state["status"] != "stale"}
-        bank = combine_states(states, len(packs)) | self._meters.read(states)
+        bank = combine_states(self._following.follow(states, live), len(packs)) | self._meters.read(states)
         for way in self._ways:
             way.observe(live, now_s)
             bank |= way.limits(live, now_s)
@@ -75,6 +77,12 @@ def _has_changed(seen: list[Any], latest: list[Any]) -> bool:
     changed = any(map(is_not, seen, latest))
     seen[:] = latest
     return changed
+
+
+def _state_of(pack: PackView) -> dict[str, Any] | None:
+    if pack.estimate is None and pack.remembered:
+        return pack.remembered.scalars() | {"findings": pack.remembered.findings}
+    return pack.state
 
 
 def _allowances(pack: PackView) -> dict[str, float | None]:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from bms_service.bookkeeping.blocks import cells_in_block
 from bms_service.daemon.logs import log
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.batching import Batcher
@@ -28,6 +29,10 @@ _LINK_FAULTS = {
 }
 
 
+def current_factor(settings: SourceSettings) -> float:
+    return settings.current_scale * (-1 if settings.invert_current else 1)
+
+
 class DriverHost:
     """A `drivers.Host`, for a pack's source or for its shunt."""
 
@@ -47,19 +52,23 @@ class DriverHost:
         self._pipeline = pipeline
         self._take = take
         self._lead = "shunt: " if is_shunt else ""
-        self._current_factor = settings.current_scale * (-1 if settings.invert_current else 1)
+        self._current_factor = current_factor(settings)
 
     def deliver(self, sample: Sample) -> None:
         arrived_s = time.monotonic()
         cells = sample.cell_voltages_v
         if cells is not None and len(cells) != self.series:
-            if len(cells) < self.series or any(cells[self.series :]):
+            if self._pipeline.pack.is_of_blocks and any(cells_in_block(each or 0.0) for each in cells):
+                total_v = sample.voltage_v or sum(each or math.nan for each in cells)
+                sample = replace(sample, cell_voltages_v=None, voltage_v=total_v if total_v > 0 else None)
+            elif len(cells) < self.series or any(cells[self.series :]):
                 # The pack would refuse it too, but not on the path that only counts charge.
                 self.fault(
                     "wrong_cell_count", f"a sample has {len(cells)} cells, not {self.series}; check series"
                 )
                 return
-            sample = replace(sample, cell_voltages_v=cells[: self.series])  # a larger board's unused inputs
+            else:  # a larger board's unused inputs
+                sample = replace(sample, cell_voltages_v=cells[: self.series])
         if not math.isfinite(sample.current_a):
             self.fault("not_finite", f"the current is {sample.current_a}")
             return

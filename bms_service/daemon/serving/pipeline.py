@@ -201,9 +201,12 @@ class Pipeline:
         self._faults.warning("stale", f"no good sample for {silent_s:.0f} s; {cause}")
         view.source_up = False
         self.forecaster.withdraw()
+        unseen_s = silent_s * view.settings.source.clock_speed
         if view.arrived_s is not None:
-            view.estimate = self.pack.stale_estimate(silent_s * view.settings.source.clock_speed)
+            view.estimate = self.pack.stale_estimate(unseen_s)
             self.publisher.estimate()
+        elif view.remembered:
+            view.remembered = self.pack.unseen_estimate(unseen_s)
 
 
 async def watch_for_silence(pipelines: Sequence[Pipeline]) -> None:

@@ -9,6 +9,7 @@ from functools import partial
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.counter import Counter
 from bms_service.daemon.scheduler import Scheduler
+from bms_service.daemon.serving.intake import current_factor
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.recording import Recorder, RecordingFiles
 from bms_service.daemon.storage.chronicle import Chronicle
@@ -70,6 +71,7 @@ class Storage:
                 "the pack starts afresh, and its old state is set aside", reason="state_unused", pack=name
             )
             return
+        pipeline.view.remembered = pipeline.pack.unseen_estimate(0.0)
         away_s = _away_s(saved)
         log.info("saved state restored", pack=name, away_s=None if away_s is None else round(away_s, 1))
         if pipeline.view.settings.initial_soc_pct is not None:
@@ -105,7 +107,8 @@ class Storage:
             if arrived_s is None or arrived_s == self._saved_arrivals_s.get(name):
                 continue
             started_s = time.monotonic()
-            saved = Saved(moment(ago_s=started_s - arrived_s), pipeline.pack.snapshot())
+            snapshot = pipeline.pack.snapshot() | {"current_factors": _current_factors(pipeline)}
+            saved = Saved(moment(ago_s=started_s - arrived_s), snapshot)
             job = partial(self._folder.save, name, saved)
             if await self._write(job, pipeline.metrics.state_errors, "state_not_saved"):
                 self._saved_arrivals_s[name] = arrived_s
@@ -147,8 +150,21 @@ def _away_s(saved: Saved) -> float | None:
     return time_away_s(saved.last_sample, moment(), clock_is_set=clock_is_set())
 
 
+def _current_factors(pipeline: Pipeline) -> dict[str, float]:
+    """By sensor, since another one's factor says nothing of this one's readings."""
+    settings = pipeline.view.settings
+    role, sensor = ("shunt", settings.shunt) if settings.shunt else ("source", settings.source)
+    return {f"{role} {sensor.driver}": current_factor(sensor)}
+
+
+def _restore_pack(pipeline: Pipeline, saved: Saved) -> list[str]:
+    ((sensor, factor),) = _current_factors(pipeline).items()
+    ratio = factor / saved.pack.get("current_factors", {}).get(sensor, factor)
+    return pipeline.pack.restore(saved.pack, _away_s(saved), ratio)
+
+
 def _restore(pipeline: Pipeline, saved: Saved) -> None:
-    for note in pipeline.pack.restore(saved.pack, _away_s(saved)):
+    for note in _restore_pack(pipeline, saved):
         log.warning(note, reason="settings_changed", pack=pipeline.view.name)
 
 
@@ -159,6 +175,6 @@ def _restore_again_if_late(pipeline: Pipeline, saved: Saved) -> Callable[[], Non
     def restore_again() -> None:
         pipeline.before_first_sample = lambda: None
         if time.monotonic() - restored_s > _NEGLIGIBLE_WAIT_S:
-            pipeline.pack.restore(saved.pack, _away_s(saved))
+            _restore_pack(pipeline, saved)
 
     return restore_again

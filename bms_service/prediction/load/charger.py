@@ -12,7 +12,7 @@ _BLOCK_MINUTES = 5
 _RAMP_BLOCKS, _SURE_BLOCKS, _DIP_BLOCKS = 1, 6, 12
 _FLAT, _STEP, _JUMP = 0.02, 0.2, 1.6
 _STRONGEST_DAWN_C = 0.06
-_STEADY_DOUBT, _NEW_DOUBT = 0.05, 0.3
+_STEADY_DOUBT, _NEW_DOUBT, _MOST_DOUBT = 0.05, 0.3, 2.0
 
 
 def supply_of_charger(rate_c: float, past_c: Floats, sample_s: float) -> Supply | None:
@@ -27,7 +27,8 @@ def supply_of_charger(rate_c: float, past_c: Floats, sample_s: float) -> Supply 
     stage = stage[: np.flatnonzero(stage > levels[0] / 2)[-1] + 1]
     mean_c = max(float(stage.mean()), LEAST_CHARGE_C)
     ripple, steps = float(stage.std()) / mean_c, float(np.log(levels[levels > LEAST_CHARGE_C]).std())
-    return Supply.steady(mean_c, math.hypot(_STEADY_DOUBT, _NEW_DOUBT / count**0.5, ripple / 2, steps / 2))
+    doubt = math.hypot(_STEADY_DOUBT, _NEW_DOUBT / count**0.5, ripple / 2, steps / 2)
+    return Supply.steady(mean_c, min(doubt, _MOST_DOUBT))
 
 
 def _without_dips(levels: Floats) -> Floats:

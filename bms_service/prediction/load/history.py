@@ -116,9 +116,9 @@ class LoadHistory:
             "open": self._open[:, :_CLOSED].tolist(),
         }
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: dict[str, Any], current_ratio: float = 1.0) -> None:
         """Fill a new history. Raises ValueError, KeyError or TypeError if `saved` is damaged."""
-        rescale = float(saved["capacity_ah"]) / self._capacity_ah
+        rescale = current_ratio * float(saved["capacity_ah"]) / self._capacity_ah
         self._open[:, :_CLOSED] = saved["open"]
         is_in_step = (self._open[:, _OPEN_S] >= 0) & (self._open[:, _OPEN_S] < STEPS_S)
         if not (0 < rescale < math.inf and np.isfinite(self._open).all() and is_in_step.all()):

@@ -62,6 +62,22 @@ def test_a_banks_energy_totals_outlast_a_restart_without_one_of_its_packs(make_d
     assert bank["discharged_wh"] == pytest.approx(sum_wh / 2 + left["discharged_wh"])
 
 
+def test_a_pack_that_is_silent_after_a_restart_counts_by_its_saved_state(make_daemon, client):
+    packs = {"left": HOUSE, "right": HOUSE | {"capacity_ah": 30}}
+    daemon = make_daemon(packs=packs, banks={"house": {"packs": ["left", "right"]}}).start()
+    for name in packs:
+        client.ask(sample(0, -1), f"bms/{name}")
+    before = client.next("bms/house/state", lambda state: state["capacity_ah"] > 30)
+    assert daemon.stop() == 0
+
+    daemon.start()
+    client.ask(sample(7, -1), "bms/left")
+    after = client.next("bms/house/state", lambda state: state["time"] == 7)
+    assert after["status"] != "ok"
+    assert after["capacity_ah"] == pytest.approx(before["capacity_ah"], rel=0.01)
+    assert after["energy_wh"] == pytest.approx(before["energy_wh"], rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

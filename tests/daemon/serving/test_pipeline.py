@@ -22,7 +22,7 @@ class Path:
     """A 10 Ah cell at 60 %, with no broker."""
 
     def __init__(self, scheduler=None, thread=None, **settings):
-        settings = DaemonPackSettings(cell="nmc", capacity_ah=10, initial_soc_pct=60, **settings)
+        settings = DaemonPackSettings(**{"cell": "nmc", "capacity_ah": 10, "initial_soc_pct": 60} | settings)
         broker = MqttConnection(MqttSettings(), print)
         self.view = PackView("house", "bms/house", settings)
         self._metrics = Metrics()
@@ -89,5 +89,19 @@ def test_forecasts_that_fall_due_behind_a_slow_one_become_one():
             assert path.pipeline.metrics.forecast_stage.count == 1
         task.cancel()
         thread.close()
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize(
+    ("blocks_v", "total_v", "taken_v"),
+    [([12.4, 12.5], None, 24.9), ([12.4], 25.0, 25.0), ([12.4, None], None, None)],
+)
+def test_the_blocks_of_a_lead_acid_bank_count_as_its_total(blocks_v, total_v, taken_v):
+    async def scenario():
+        path = Path(cell="lead-acid", series=12)
+        path.intake.deliver(Sample(current_a=-1.0, cell_voltages_v=blocks_v, voltage_v=total_v))
+        await until(lambda: path.view.estimate)
+        assert path.view.estimate.voltage_v == taken_v
 
     asyncio.run(scenario())

@@ -70,6 +70,23 @@ def test_a_kill_a_damaged_file_and_changed_settings_lose_little(make_daemon, cli
     assert (daemon.state_dir / "house.json.damaged-1").read_bytes() == torn
 
 
+@pytest.mark.parametrize(
+    ("source", "is_changed"),
+    [({"current_scale": 2}, False), ({}, True), ({"current_scale": 2, "invert_current": True}, True)],
+)
+def test_what_was_learnt_from_another_sign_or_scale_is_not_kept(make_daemon, client, source, is_changed):
+    daemon = make_daemon(packs={"house": KNOWN | {"source": {"driver": "mqtt", "current_scale": 2}}}).start()
+    before = client.ask(sample(0, 0, BLIND))
+    daemon.stop()
+    daemon.settings["packs"] = {"house": KNOWN | {"source": {"driver": "mqtt"} | source}}
+    daemon.start()
+    after = client.ask(sample(0, 0, BLIND))
+    daemon.stop()
+    assert after["soc_pct"] == pytest.approx(60, abs=0.1)
+    assert (width_pct(after) > width_pct(before) + 30) == is_changed
+    assert ("sign or scale changed" in daemon.log) == is_changed
+
+
 def test_it_recovers_if_the_battery_was_charged_meanwhile(make_daemon, client):
     def rest_at(voltage_v):
         return [client.ask(sample(time_s, 0, [voltage_v] * 2)) for time_s in range(300)][-1]

@@ -15,6 +15,7 @@ MOST_SHARE = 0.99
 _MOST_DOUBLINGS = 30.0
 _REMEMBER_S = 900.0
 _FALLING_SURPLUS_C, _STEADY_SURPLUS_C = 0.01, 0.04  # over the file's own gassing
+_EQUALISING_C = 0.02  # of the file's gassing. Another make's may be several times that
 _LATELY_S, _FALLING_SHARE = 1800.0, 0.93
 
 
@@ -34,6 +35,8 @@ class GassingLoss:
         self._voltage_v, self._unread_s, self._lately_a = 0.0, math.inf, 0.0
         self.is_high = False
         """Whether the last sample's voltage was on the top knee."""
+        self.is_equalising = False
+        """Whether it was so high that the current says nothing of what is stored."""
 
     def lost_a(
         self, step_s: float, current_a: float, voltages_v: Floats, temperature_c: float, soc: float
@@ -44,9 +47,13 @@ class GassingLoss:
             self._voltage_v, self._unread_s = float(read_v.mean()), 0.0
         is_known = self._unread_s <= _REMEMBER_S
         self.is_high = is_known and self._voltage_v > self._model.at(temperature_c)["top_knee_v"][0]
+        self.is_equalising = False
         if not is_known or current_a <= 0:
             return 0.0
         lost_a = self._parallel * float(gassing_a(self._gassing, self._voltage_v, temperature_c))
+        self.is_equalising = lost_a > _EQUALISING_C * self._model.capacity_ah
+        if self.is_equalising and soc >= 1:
+            return MOST_SHARE * current_a
         # A full cell stores nothing, whatever its make, and a surplus would pass for the sensor's offset.
         # But a large or a falling current is a taper: SOC is then too high, and to drop it would keep it so.
         if self.is_high and soc >= 1:

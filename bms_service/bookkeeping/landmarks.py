@@ -67,6 +67,9 @@ def _take_up(mean: Floats, covariance: Floats, landmark: _Landmark) -> None:
 class Landmarks:
     def __init__(self, model: CellModel) -> None:
         self._cells_in_block = max(round(model.nominal_voltage_v / _CELL_V), 1)
+        self.forget()
+
+    def forget(self) -> None:
         self._held_s = self._unread_s = 0.0
         self.is_tapering = False
 

@@ -53,7 +53,10 @@ class LeadAcidScreen:
         np.copyto(belief.cells["voltage_v"], voltages_v, where=~np.isnan(voltages_v))
         if self._landmarks and isinstance(belief, GaussianSumFilter):
             rate_c, recent_c = stored_a / self._capacity_ah, self._recent_charge_a / self._capacity_ah
-            self._landmarks.heed(belief, models, step_s, rate_c, recent_c, *self._sample)
+            if self._gassing.is_equalising:
+                self._landmarks.forget()
+            else:
+                self._landmarks.heed(belief, models, step_s, rate_c, recent_c, *self._sample)
 
     @property
     def is_tapering(self) -> bool:

@@ -88,3 +88,14 @@ def test_an_old_banks_gassing_is_not_blamed_on_the_sensor_nor_taken_off_the_mete
     assert not track[-1][0].findings
     read_wh = sum(max(estimate.current_a, 0) * estimate.voltage_v for estimate, _ in track[1:]) / 20
     assert track[-1][0].charged_wh == pytest.approx(read_wh, rel=0.005)
+
+
+def test_the_gas_of_an_equalising_charge_is_not_taken_for_capacity():
+    bank = LeadAcidBank(FLOODED, 100)
+    pack, track = solar_days(bank, 4, 3.0)
+    stages = [(20, 14.4)] * 160 + [(20, 15.8)] * 60 + [(-4, 14.4)] * 240
+    for count, stage in enumerate(stages):
+        current_a, voltage_v = bank.step(180, *stage)
+        estimate = pack.step(4 * 86_400 + 180 * count, current_a, voltage_v=round(voltage_v, 2))
+        assert estimate.capacity_ah == pytest.approx(track[-1][0].capacity_ah, rel=0.05)
+    assert estimate.soc_pct == pytest.approx(100 * bank.soc, abs=4)

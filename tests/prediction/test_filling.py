@@ -105,3 +105,12 @@ def test_a_sunset_is_no_slow_end_of_a_charge():
     c_rates = np.tile(0.2 * SUN - 0.01, 3)
     tier = tiers_of(c_rates, STEP_S, 3.38 + 0.3 * c_rates)[-1]
     assert not tail_hours_per_soc(tier, 3.37, np.array([0.01, 0.03, 0.1])).any()
+
+
+@pytest.mark.parametrize("held_h", [1, 3])
+def test_a_generator_that_holds_its_voltage_at_night_still_offers_its_whole_current(held_h):
+    tapering = 0.3 * np.exp(-(HOURS - 1).clip(0) / 1.5) * (HOURS > 0.25) - 0.01
+    c_rates = [*np.tile(0.15 * SUN - 0.01, 3), *tapering[1 + held_h > HOURS]]
+    supply = expect_supply(tiers_of(c_rates, STEP_S), STEP_S)
+    assert supply.rates_c == pytest.approx(0.29, rel=0.02)
+    assert supply.times_s[-1] > 86_400

@@ -21,7 +21,7 @@ def supply_of_charger(rate_c: float, past_c: Floats, sample_s: float) -> Supply 
     blocks = past_c[: len(past_c) // length * length].reshape(-1, length)
     levels = _without_dips(np.append(rate_c, np.sort(blocks)[:, 3 * length // 4]))
     if not _is_switched(levels):
-        return None
+        return _before_taper(levels)
     count = _held_blocks(levels)
     stage = np.append(rate_c, blocks[: count - 1])
     stage = stage[: np.flatnonzero(stage > levels[0] / 2)[-1] + 1]
@@ -29,6 +29,16 @@ def supply_of_charger(rate_c: float, past_c: Floats, sample_s: float) -> Supply 
     ripple, steps = float(stage.std()) / mean_c, float(np.log(levels[levels > LEAST_CHARGE_C]).std())
     doubt = math.hypot(_STEADY_DOUBT, _NEW_DOUBT / count**0.5, ripple / 2, steps / 2)
     return Supply.steady(mean_c, min(doubt, _MOST_DOUBT))
+
+
+def _before_taper(levels: Floats) -> Supply | None:
+    """A charger that has since held its voltage still has its whole current to offer."""
+    rising = int(np.logical_and.accumulate(np.diff(levels) > -_FLAT * abs(levels[:-1])).sum())
+    highest_c = float(levels[: rising + 1].max())
+    bulk = levels[np.argmax(levels >= (1 - _FLAT) * highest_c) :]
+    is_held = len(bulk) >= _SURE_BLOCKS // 2 and _is_flat(bulk[: _SURE_BLOCKS // 2])
+    is_taper = highest_c > (1 + _STEP) * levels[0] and is_held and _is_switched(bulk)
+    return Supply.steady(highest_c, _NEW_DOUBT) if is_taper else None
 
 
 def _without_dips(levels: Floats) -> Floats:

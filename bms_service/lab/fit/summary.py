@@ -10,6 +10,7 @@ from bms_service.cells.files import builtin_names
 from bms_service.lab.fit.chemistry import CHEMISTRIES
 from bms_service.lab.fit.fitting import Fit
 from bms_service.lab.fit.rival import generic_residuals_v
+from bms_service.lab.fit.runs import full_rows
 from bms_service.lab.output import text_table
 
 _SOC_BIN = 0.05
@@ -127,6 +128,22 @@ def _warnings(fit: Fit) -> list[str]:
     return list(lines.values())
 
 
+def _unplaced(fit: Fit) -> str | None:
+    """What the logs lack for SOC to mean what it should. The voltage may fit closely all the same."""
+    runs, chemistry = [fitted.run for fitted in fit.runs], CHEMISTRIES[fit.cell.chemistry]
+    if fit.measured_ah or any(run.reference_soc is not None for run in runs):
+        return None
+    if any(full_rows(run, chemistry, fit.capacity_ah) for run in runs):
+        return (
+            f"No log runs from full to empty, so SOC is counted over the {fit.capacity_ah:g} Ah given. "
+            "If the battery holds less, this cell reads too high, outside its interval."
+        )
+    return (
+        "No log holds a full charge, so nothing places the curve. "
+        "SOC may be ten points off, outside its interval."
+    )
+
+
 def _verdict(fit: Fit, generic_v: list[Floats]) -> str:
     looks = np.concatenate([fitted.looks for fitted in fit.runs])
     ours_mv, generic_mv = (
@@ -142,6 +159,8 @@ def _verdict(fit: Fit, generic_v: list[Floats]) -> str:
     return (
         f"Verdict: this cell is better than {figures}."
         + " That holds only at the logs' current." * fit.is_one_current
+        + " But its SOC may be worse: keep the generic one, or add a log from full to empty."
+        * bool(_unplaced(fit))
     )
 
 
@@ -158,5 +177,7 @@ def describe(fit: Fit) -> list[str]:
         lines.append(
             "A log fits poorly. Check the chemistry, the capacity and that all logs are of one cell."
         )
+    if lack := _unplaced(fit):
+        lines.append(lack)
     lines += [_limits(fit), *_offsets(fit), *_warnings(fit), *_gaps(fit)]
     return lines + ([_verdict(fit, generic_v)] if generic_v else [])

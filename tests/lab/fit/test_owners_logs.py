@@ -12,7 +12,8 @@ from bms_service.lab.fit.fitting import fit_cell
 from bms_service.lab.fit.kinds import kind_of
 from bms_service.lab.fit.runs import full_to_empty_ah, split_at_gaps
 from bms_service.lab.fit.summary import describe
-from bms_service.lab.logs import read_log
+from bms_service.lab.logs import Log, read_log
+from simulators.homes import Home, live
 
 
 @pytest.mark.parametrize(
@@ -56,3 +57,16 @@ def test_a_cell_fitted_at_one_current_keeps_a_right_start_at_another(datasets, t
     log = read_log(folder / "test/cc-1c-discharge-25c.csv")
     rows = zip(log.time_s, log.current_a, log.cell_voltages_v, log.temperature_c[:, None], strict=True)
     assert np.abs([pack.step(*row).soc_pct for row in rows] - 100 * log.reference_soc).max() < 12
+
+
+@pytest.mark.parametrize(
+    ("highest_soc_pct", "lack"), [(100, "runs from full to empty"), (80, "holds a full charge")]
+)
+def test_a_fit_that_nothing_places_is_not_recommended(highest_soc_pct, lack):
+    home = Home(sun_c_rate=0.25, highest_soc_pct=highest_soc_pct, step_s=120)
+    readings = [moment.reading for moment in live(home, 2)]
+    columns = ("time_s", "current_a", "cell_voltages_v")
+    log = Log(*(np.array([getattr(each, name) for each in readings]) for name in columns))
+    lines = describe(fit_cell({"home": log}, "lfp", 200))
+    assert any(line.startswith(f"No log {lack}") for line in lines)
+    assert "keep the generic one" in lines[-1].lower()

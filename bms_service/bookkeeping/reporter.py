@@ -37,6 +37,7 @@ _ROW = struct.Struct(f"{len(NAMES)}d")
 _WORK_OUT = Direct(work_out)
 _LOOK_EVERY_S = 60.0  # a look for imbalance costs half a sample
 _SIZE_EVERY_S = 3600.0
+_IMBALANCE_SD_SHARE = 0.15  # a lead is read off the curve, and shares its errors
 
 
 class Reporter:
@@ -155,4 +156,5 @@ class Reporter:
         self._show_learning(condition.learning_pct, condition.needs)
         least = 1 / lesson.charge_gain.max()
         self._capacity[[USABLE, LEAST, OFFSET_C]] = condition.usable, least, lesson.offset_c
-        self._set_interval(lesson.capacity_sd, lesson.unseen_wear)
+        by_imbalance_sd = _IMBALANCE_SD_SHARE * math.log(least / max(condition.usable, least / 10))
+        self._set_interval(math.hypot(lesson.capacity_sd, by_imbalance_sd), lesson.unseen_wear)

@@ -1,13 +1,13 @@
 """How each cell differs from the typical one. Taking the difference cancels the model's own error."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bms_service.cells.curves import Flags, Floats, extend
 from bms_service.cells.stretch import unstretched
-from bms_service.learning.frames import Frames
-from bms_service.learning.smoother import Smoother, Solution, student_weight
+from bms_service.learning.smoother import Smoother, Solution, student_cost, student_weight
 from bms_service.learning.unknowns import AT, EPOCHS, walk
 from bms_service.learning.voltage import stretch_of
 
@@ -16,10 +16,10 @@ LEAD, RESISTANCE = slice(0, EPOCHS), slice(EPOCHS, 2 * EPOCHS)
 SIZE, WEAR, BIAS, COUNT = range(2 * EPOCHS, 2 * EPOCHS + 4)
 LEAD_NOW, RESISTANCE_NOW = LEAD.stop - 1, RESISTANCE.stop - 1
 
-_CELLS_AT_ONCE = 16
 _NOISE_V, _CURVE_SHARE, _LOAD_SHARE, _SOC_SD = 0.0007, 0.2, 0.02, 0.002
-_HIGHEST_OFF_THE_KNEE = 0.99
+_HIGHEST_OFF_THE_KNEE, _HIGHEST_IN_BODY = 0.99, 0.95
 _LONGEST_STEP_SOC = 0.06
+_LEAD_SD, _TAIL_DEGREES = 0.03, 3.0
 _FRESH_H, _MOST_DISCOUNT = 15 * 24.0, 20.0
 
 
@@ -29,6 +29,8 @@ class Differences:
     covariances: Floats
     leads_by_body: Floats
     """The typical cell's depth when each cell is full, told without the top knee so as to count it once."""
+    misfits: Floats
+    """The cost of each cell's frames."""
 
 
 def depth_weights(soc: float) -> Floats:
@@ -38,7 +40,52 @@ def depth_weights(soc: float) -> Floats:
     return weights
 
 
-class _Comparison:
+class _Misses(NamedTuple):
+    residual: Floats
+    """In volts, but in SOC at the top."""
+    sd: Floats
+    at_top: Flags
+    near_top: Flags
+    """Also the foot of the knee, where a leading cell would only confirm the place that it was given."""
+    by_lead: Floats
+    by_stretch: Floats
+
+
+class _Prior:
+    """A string may be far out of balance, and a balancer far quicker than drift, so both have long tails."""
+
+    def __init__(self, days: Floats) -> None:
+        self._fixed, self._level, self._drift = np.zeros((3, COUNT, COUNT))
+        self._level[LEAD, LEAD] = _LEAD_SD**2
+        self._drift[LEAD, LEAD] = 0.0005**2 * np.outer(days, days) + walk(0.0007**2 * days)
+        self._fixed[RESISTANCE, RESISTANCE] = 0.3**2 + walk(0.01**2 * days)
+        self._fixed[SIZE, SIZE], self._fixed[WEAR, WEAR], self._fixed[BIAS, BIAS] = (
+            0.025**2,
+            0.02**2,
+            0.005**2,
+        )
+        self._fixed_precision = np.linalg.pinv(self._fixed)
+        self._drift_precision = np.linalg.inv(self._drift[:LEAD_NOW, :LEAD_NOW])
+
+    def _distances(self, values: Floats) -> tuple[Floats, Floats]:
+        """Squared, of the level and of the drift."""
+        drift = values[:, :LEAD_NOW] - values[:, [LEAD_NOW]]
+        return (values[:, LEAD_NOW] / _LEAD_SD) ** 2, (drift @ self._drift_precision * drift).sum(axis=1)
+
+    def precisions(self, values: Floats) -> Floats:
+        level, drift = (each[:, None, None] + _TAIL_DEGREES for each in self._distances(values))
+        level, drift = level / (_TAIL_DEGREES + 1), drift / (_TAIL_DEGREES + LEAD_NOW)
+        return np.asarray(
+            np.linalg.inv(self._fixed + level.clip(1) * self._level + drift.clip(1) * self._drift)
+        )
+
+    def costs(self, values: Floats) -> Floats:
+        level, drift = (np.log1p(each / _TAIL_DEGREES) for each in self._distances(values))
+        fixed = (values @ self._fixed_precision * values).sum(axis=1)
+        return np.asarray(((_TAIL_DEGREES + 1) * level + (_TAIL_DEGREES + LEAD_NOW) * drift + fixed) / 2)
+
+
+class Comparison:
     """Arrays have a row for each cell, and a column for each frame."""
 
     def __init__(self, smoother: Smoother, solution: Solution) -> None:
@@ -46,10 +93,10 @@ class _Comparison:
         self._response, self._shared = response, values = solution.response, solution.guess.values
         self._epochs = smoother.epochs.weights
         # On a charger, lead-acid cells differ by how readily they gas.
-        self._looks = smoother.looks * ~(voltage.plain.has_acid & response.is_full)
+        self.looks = smoother.looks * ~(voltage.plain.has_acid & response.is_full)
         # A cell's size is taken as constant, but it may fail or be replaced.
         age_h = voltage.rows["hours"][-1] - voltage.rows["hours"]
-        self._looks /= np.clip((age_h / _FRESH_H) ** 2, 1, _MOST_DISCOUNT)
+        self.looks /= np.clip((age_h / _FRESH_H) ** 2, 1, _MOST_DISCOUNT)
         self._stretch = stretch_of(voltage.plain, values, self._epochs @ values[AT["wear"]])
         ocv_v, fast_v, slow_v = voltage.tables_v(values)
         self._ocv_v, self._gap_v = ocv_v, fast_v + slow_v
@@ -57,20 +104,14 @@ class _Comparison:
         self._resting_v = voltage.rows["voltage_v"] - response.drop_v
         self._soc = solution.guess.soc + response.shift
         self._plain = unstretched(self._soc, self._stretch)[0]
-
-        days, prior = smoother.epochs.days_ago, np.zeros((COUNT, COUNT))
-        prior[LEAD, LEAD] = 0.03**2 + 0.0005**2 * np.outer(days, days) + walk(0.0007**2 * days)
-        prior[RESISTANCE, RESISTANCE] = 0.3**2 + walk(0.01**2 * days)
-        prior[SIZE, SIZE], prior[WEAR, WEAR], prior[BIAS, BIAS] = 0.025**2, 0.02**2, 0.005**2
-        self.precision = np.linalg.inv(prior)
+        self.prior = _Prior(smoother.epochs.days_ago)
 
     def _curve_v(self, plain_soc: Floats) -> Floats:
         knots, rows = self._voltage.plain.soc, self._voltage.rows
         gap_v = (rows["hysteresis"] + rows["slow_hysteresis"]) / 2 * np.interp(plain_soc, knots, self._gap_v)
         return np.asarray(extend(plain_soc, knots, self._ocv_v) + gap_v)
 
-    def linearise(self, values: Floats, differences_v: Floats) -> tuple[Floats, Floats, Floats, Flags]:
-        """Derivatives, residuals and weights; and which of the frames are at the top."""
+    def _misses(self, values: Floats, differences_v: Floats) -> _Misses:
         voltage, response, plain = self._voltage, self._response, self._voltage.plain
         lead = values[:, LEAD] @ self._epochs.T - np.outer(values[:, SIZE] + values[:, WEAR], self._depth)
         left_v = (
@@ -100,52 +141,54 @@ class _Comparison:
         residual = np.where(at_top, placed - self._soc - lead, residual)
         sd = np.where(at_top, voltage.top_sd() * np.where(response.on_knee, 1, 2), sd)
         by_lead = np.where(at_top, residual != 0, slope_v * by_soc)
+        near_top = at_top | (plain.has_top_knee & (counted > _HIGHEST_IN_BODY))
+        return _Misses(
+            residual, sd, at_top, near_top, by_lead, ~at_top * plain.stretches * slope_v * by_stretch
+        )
 
-        derivatives = np.empty((*lead.shape, COUNT))
+    def _costs(self, misses: _Misses, differences_v: Floats) -> Floats:
+        widened = np.log(np.where(misses.at_top, 1, misses.sd / _NOISE_V))
+        costs = student_cost((misses.residual / misses.sd) ** 2) + widened
+        return np.asarray(self.looks * ~np.isnan(differences_v) * costs)
+
+    def costs(self, values: Floats, differences_v: Floats) -> Floats:
+        return self._costs(self._misses(values, np.nan_to_num(differences_v)), differences_v)
+
+    def _derivatives(self, misses: _Misses) -> Floats:
+        by_lead, off_top = misses.by_lead, ~misses.at_top
+        derivatives = np.empty((*by_lead.shape, COUNT))
         derivatives[..., LEAD] = by_lead[..., None] * self._epochs
-        derivatives[..., RESISTANCE] = (~at_top * response.linear_v)[..., None] * self._epochs
+        derivatives[..., RESISTANCE] = (off_top * self._response.linear_v)[..., None] * self._epochs
         derivatives[..., SIZE] = -by_lead * self._depth
-        derivatives[..., WEAR] = derivatives[..., SIZE] + ~at_top * plain.stretches * slope_v * by_stretch
-        derivatives[..., BIAS] = ~at_top
-        return derivatives, residual, self._looks * student_weight(residual, sd), at_top
+        derivatives[..., WEAR] = derivatives[..., SIZE] + misses.by_stretch
+        derivatives[..., BIAS] = off_top
+        return derivatives
+
+    def fit(self, values: Floats, differences_v: Floats, rounds: int) -> Differences:
+        """From `values`, by Gauss-Newton. NaN stands for a frame in which the cell was not heard."""
+        is_heard, heard_v = ~np.isnan(differences_v), np.nan_to_num(differences_v)
+        for _ in range(rounds):
+            misses, precisions = self._misses(values, heard_v), self.prior.precisions(values)
+            derivatives, residual, near_top = self._derivatives(misses), misses.residual, misses.near_top
+            weights = self.looks * is_heard * student_weight(residual, misses.sd)
+            normal, gradient = _equations(derivatives, residual, weights * ~near_top)
+            normal += precisions
+            gradient -= precisions @ values[..., None]
+            by_body = values + np.linalg.solve(normal, gradient)[..., 0]
+            top = near_top.any(axis=0)
+            top_normal, top_gradient = _equations(
+                derivatives[:, top], residual[:, top], (weights * near_top)[:, top]
+            )
+            covariances = np.linalg.inv(normal + top_normal)
+            change = (covariances @ (gradient + top_gradient))[..., 0]
+            longest = abs(change[:, [*range(EPOCHS), SIZE, WEAR]]).max(axis=1, keepdims=True)
+            values = values + change / np.maximum(longest / _LONGEST_STEP_SOC, 1)
+            if longest.max() < 2 * _SOC_SD:
+                break
+        leads = by_body[:, LEAD] / (1 + by_body[:, [SIZE]] + by_body[:, [WEAR]])
+        return Differences(values, np.asarray(covariances), leads, self._costs(misses, differences_v))
 
 
 def _equations(derivatives: Floats, residual: Floats, weights: Floats) -> tuple[Floats, Floats]:
     weighted = (derivatives * weights[..., None]).transpose(0, 2, 1)
     return weighted @ derivatives, weighted @ residual[..., None]
-
-
-def compare_cells(
-    smoother: Smoother, solution: Solution, frames: Frames, values: Floats, rounds: int
-) -> Differences:
-    """From `values`, the last answer."""
-    if len(values) > 1 and not frames.differences.any():  # only the pack's voltage is known
-        one = compare_cells(smoother, solution, Frames(frames.rows, frames.differences[:, :1]), values[:1], 1)
-        return Differences(*(np.repeat(part, len(values), axis=0) for part in vars(one).values()))
-    values, comparison = values.copy(), _Comparison(smoother, solution)
-    covariances, leads = np.empty((len(values), COUNT, COUNT)), np.empty((len(values), EPOCHS))
-    for first in range(0, len(values), _CELLS_AT_ONCE):
-        cells = slice(first, first + _CELLS_AT_ONCE)
-        differences_v = frames.differences_v(cells).T
-        is_heard = ~np.isnan(differences_v)
-        for _ in range(rounds):
-            derivatives, residual, weights, at_top = comparison.linearise(
-                values[cells], np.nan_to_num(differences_v)
-            )
-            weights *= is_heard
-            normal, gradient = _equations(derivatives, residual, weights * ~at_top)
-            normal += comparison.precision
-            gradient -= (values[cells] @ comparison.precision)[..., None]
-            by_body = values[cells] + np.linalg.solve(normal, gradient)[..., 0]
-            leads[cells] = by_body[:, LEAD] / (1 + by_body[:, [SIZE]] + by_body[:, [WEAR]])
-            top = at_top.any(axis=0)
-            top_normal, top_gradient = _equations(
-                derivatives[:, top], residual[:, top], (weights * at_top)[:, top]
-            )
-            covariances[cells] = np.linalg.inv(normal + top_normal)
-            change = (covariances[cells] @ (gradient + top_gradient))[..., 0]
-            longest = abs(change[:, [*range(EPOCHS), SIZE, WEAR]]).max(axis=1, keepdims=True)
-            values[cells] += change / np.maximum(longest / _LONGEST_STEP_SOC, 1)
-            if longest.max() < 2 * _SOC_SD:
-                break
-    return Differences(values, covariances, leads)

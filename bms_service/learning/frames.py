@@ -121,6 +121,16 @@ class Frames:
     def highest_difference_v(self) -> Floats:
         return np.asarray(self.differences.max(axis=1) * _DIFFERENCE_UNIT_V)
 
+    def solved_as(self, soc: Floats, was_used: Floats) -> Self:
+        rows = self.rows.copy()
+        rows["soc"], rows["was_used"][1:] = soc, was_used
+        return type(self)(rows, self.differences)
+
+    def without_cell_before(self, cell: int, first: int) -> Self:
+        differences = self.differences.copy()
+        differences[:first, cell] = _UNHEARD
+        return type(self)(self.rows, differences)
+
     def joined(self, *later: Self) -> Self:
         parts = (self, *later)
         rows = np.frombuffer(b"".join(part.rows.tobytes() for part in parts), FRAME)

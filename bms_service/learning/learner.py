@@ -172,10 +172,7 @@ class Learner:
             self.dropped += 1
             self.note_drop(str(error))
             return None
-        self.frames = self.frames[-len(done.soc) :]
-        rows = self.frames.rows.copy()
-        rows["soc"], rows["was_used"][1:] = done.soc, done.was_used
-        self.frames, self.knowledge = Frames(rows, self.frames.differences), done.knowledge
+        self.frames, self.knowledge, rows = done.frames, done.knowledge, done.frames.rows
         self.use(done.lesson, done.condition)
         since = {name: self.recorder.now[name] - rows[name][-1] for name in ODOMETER_FIELDS}
         moved = counted(since, done.knowledge.values, np.array(done.lesson.offset_c))

@@ -87,7 +87,7 @@ def _degrees(is_full: Flags) -> Floats:
     return np.where(is_full, _KNEE_DEGREES, _DEGREES)
 
 
-def _student_cost(squared: Floats, degrees: Floats | float) -> Floats:
+def student_cost(squared: Floats, degrees: Floats | float = _DEGREES) -> Floats:
     return np.asarray((degrees + 1) / 2 * np.log1p(squared / degrees))
 
 
@@ -171,9 +171,9 @@ class Smoother:
 
     def _cost(self, point: _Point, sd_v: Floats, weights: Floats) -> float:
         jumps = np.diff(point.guess.soc) - point.moves
-        misfits = _student_cost((point.response.residual_v / sd_v) ** 2, _degrees(point.response.is_full))
-        misfits += _student_cost((point.bounds / point.bound_sd) ** 2, _degrees(point.is_led))
-        start_cost = _student_cost(((self._start_soc - point.guess.soc[0]) / self._start_sd) ** 2, _DEGREES)
+        misfits = student_cost((point.response.residual_v / sd_v) ** 2, _degrees(point.response.is_full))
+        misfits += student_cost((point.bounds / point.bound_sd) ** 2, _degrees(point.is_led))
+        start_cost = student_cost(((self._start_soc - point.guess.soc[0]) / self._start_sd) ** 2, _DEGREES)
         counting_cost = 0.5 * (jumps**2 / self._link_var(point.guess)).sum()
         prior_cost = point.prior_cost + self._possible.cost(point.guess.values)
         return float(weights @ misfits + counting_cost + start_cost + prior_cost)

@@ -20,10 +20,10 @@ from bms_service.learning.search import carried_on, search
 from bms_service.learning.sitting import prior_for, smoother_for
 from bms_service.learning.smoother import Smoother, Solution
 from bms_service.learning.unknowns import AT
+from bms_service.learning.upsets import compare_cells
 from bms_service.learning.voltage import Response
 
 _YOUNG_STUDIES = 12
-_CELL_ROUNDS = 6
 _RIVAL_KEPT = 0.9  # from one study to the next, since a challenger must wait for its turn
 _TELLING_STRAY_SD = 0.1
 _MOST_GAIN = 5.0
@@ -39,9 +39,8 @@ class Study:
     knowledge: Knowledge
     lesson: Lesson
     condition: Condition
-    soc: Floats
-    """Of the frames that still count, which are the last."""
-    was_used: Floats
+    frames: Frames
+    """Those that still count, which are the last, with this answer in them."""
     cells: own.Differences
     days_ago: Floats
     """Of each epoch."""
@@ -102,7 +101,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
             return _study(model, kept, known)
     if not solution.has_been_full:
         rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
-    cells = own.compare_cells(smoother, solution, frames, known.cell_values, _CELL_ROUNDS)
+    cells, frames = compare_cells(smoother, solution, frames, known.cell_values)
     guess, noise = solution.guess, solution.shown_noise
     lesson = draw_lesson(smoother, solution, cells, rivalry)
     _check(
@@ -131,4 +130,11 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         rival_var=rivalry.map_var,
     )
     condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])
-    return Study(knowledge, lesson, condition, guess.soc, guess.was_used, cells, smoother.epochs.days_ago)
+    return Study(
+        knowledge,
+        lesson,
+        condition,
+        frames.solved_as(guess.soc, guess.was_used),
+        cells,
+        smoother.epochs.days_ago,
+    )

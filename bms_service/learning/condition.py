@@ -17,6 +17,7 @@ _WELL_KNOWN_SD = 0.025
 _FULL_SOC, _LOW_SOC = 0.93, 0.25
 _RECENT_H = 45 * 24.0
 _AS_NEW_MOVED = 2.0  # one cycle
+_UNREAD_C = 0.01
 
 
 def unlearnt_capacity_sd(model: CellModel) -> float:
@@ -36,7 +37,10 @@ class Condition:
 
 
 def judge(model: CellModel, lesson: Lesson, rows: Records, soc: Floats, growth: Floats) -> Condition:
-    """`growth` is the logarithm of each cell's resistance over what it was when new."""
+    """`growth` is the logarithm of each cell's resistance in each epoch, over what it was when new."""
+    # With no probe, cold would pass for age. It comes and goes, so of what all cells share, the least counts.
+    shared = np.median(growth, axis=0)
+    growth = growth[:, -1] - (np.ptp(rows["temperature_c"]) < _UNREAD_C) * (shared[-1] - shared.min())
     capacities = 1 / lesson.charge_gain
     usable = float((lesson.cell_soc * capacities).min() + ((1 - lesson.cell_soc) * capacities).min())
     is_known = rows["moved"][-1] >= _AS_NEW_MOVED

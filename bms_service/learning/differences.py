@@ -19,7 +19,7 @@ LEAD_NOW, RESISTANCE_NOW = LEAD.stop - 1, RESISTANCE.stop - 1
 _NOISE_V, _CURVE_SHARE, _LOAD_SHARE, _SOC_SD = 0.0007, 0.2, 0.02, 0.002
 _HIGHEST_OFF_THE_KNEE, _HIGHEST_IN_BODY = 0.99, 0.95
 _LONGEST_STEP_SOC = 0.06
-_LEAD_SD, _TAIL_DEGREES = 0.03, 3.0
+_TAIL_DEGREES = 3.0
 _FRESH_H, _MOST_DISCOUNT = 15 * 24.0, 20.0
 
 
@@ -52,37 +52,41 @@ class _Misses(NamedTuple):
 
 
 class _Prior:
-    """A string may be far out of balance, and a balancer far quicker than drift, so both have long tails."""
+    """A string may be far out of balance, a balancer quick and a link loose, so all three have long tails."""
 
     def __init__(self, days: Floats) -> None:
-        self._fixed, self._level, self._drift = np.zeros((3, COUNT, COUNT))
-        self._level[LEAD, LEAD] = _LEAD_SD**2
-        self._drift[LEAD, LEAD] = 0.0005**2 * np.outer(days, days) + walk(0.0007**2 * days)
-        self._fixed[RESISTANCE, RESISTANCE] = 0.3**2 + walk(0.01**2 * days)
+        each, self._fixed = np.eye(COUNT), np.zeros((COUNT, COUNT))
         self._fixed[SIZE, SIZE], self._fixed[WEAR, WEAR], self._fixed[BIAS, BIAS] = (
             0.025**2,
             0.02**2,
             0.005**2,
         )
         self._fixed_precision = np.linalg.pinv(self._fixed)
-        self._drift_precision = np.linalg.inv(self._drift[:LEAD_NOW, :LEAD_NOW])
+        self._covariances, self._measures = np.zeros((2, 4, COUNT, COUNT))
+        self._degrees = np.zeros(4)
+        drifts = 0.0005**2 * np.outer(days, days) + walk(0.0007**2 * days), walk(0.01**2 * days)
+        for index, (place, level_sd, drift) in enumerate(
+            zip((LEAD, RESISTANCE), (0.03, 0.3), drifts, strict=True)
+        ):
+            now = each[place][-1:]
+            self._add(2 * index, place, np.full((EPOCHS, EPOCHS), level_sd**2), now)
+            self._add(2 * index + 1, place, drift, each[place][:-1] - now)
 
-    def _distances(self, values: Floats) -> tuple[Floats, Floats]:
-        """Squared, of the level and of the drift."""
-        drift = values[:, :LEAD_NOW] - values[:, [LEAD_NOW]]
-        return (values[:, LEAD_NOW] / _LEAD_SD) ** 2, (drift @ self._drift_precision * drift).sum(axis=1)
+    def _add(self, term: int, place: slice, covariance: Floats, sums: Floats) -> None:
+        """Each row of `sums` tells how far this term has gone."""
+        self._covariances[term, place, place], self._degrees[term] = covariance, _TAIL_DEGREES + len(sums)
+        self._measures[term] = sums.T @ np.linalg.solve(sums @ self._covariances[term] @ sums.T, sums)
+
+    def _squared(self, values: Floats) -> Floats:
+        return np.asarray((values @ self._measures * values).sum(axis=2).T)
 
     def precisions(self, values: Floats) -> Floats:
-        level, drift = (each[:, None, None] + _TAIL_DEGREES for each in self._distances(values))
-        level, drift = level / (_TAIL_DEGREES + 1), drift / (_TAIL_DEGREES + LEAD_NOW)
-        return np.asarray(
-            np.linalg.inv(self._fixed + level.clip(1) * self._level + drift.clip(1) * self._drift)
-        )
+        widenings = np.maximum((_TAIL_DEGREES + self._squared(values)) / self._degrees, 1)
+        return np.asarray(np.linalg.inv(self._fixed + np.tensordot(widenings, self._covariances, 1)))
 
     def costs(self, values: Floats) -> Floats:
-        level, drift = (np.log1p(each / _TAIL_DEGREES) for each in self._distances(values))
         fixed = (values @ self._fixed_precision * values).sum(axis=1)
-        return np.asarray(((_TAIL_DEGREES + 1) * level + (_TAIL_DEGREES + LEAD_NOW) * drift + fixed) / 2)
+        return np.asarray((np.log1p(self._squared(values) / _TAIL_DEGREES) @ self._degrees + fixed) / 2)
 
 
 class Comparison:

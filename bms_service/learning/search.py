@@ -18,6 +18,7 @@ _OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
 _SMALL_CELLS_STRETCH = 0.15  # its logarithm
 _ALLOWED_FOR_WEAR = 0.15
 _OTHER_RAMP_SOC, _RAMP_TURNS = 0.07, 4
+_LATELY_H, _OTHER_RESISTANCE = 24.0, 0.5  # the second is a logarithm
 _INCUMBENTS_LEAD = 1.0  # a rival that has all but reached the same valley may seem better by chance
 _EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another is discounted
 
@@ -76,6 +77,20 @@ def _as_kin(voltage: VoltageModel, guess: Guess, kin: Floats) -> Guess:
     return Guess(values, soc.mean() + (guess.soc - guess.soc.mean()) * np.exp(growth), guess.was_used)
 
 
+def _with_other_resistance(rows: Records, solution: Solution, counted: Guess) -> Guess | None:
+    """Once it has leapt, the frames under load are outliers or seem to be on a knee, and so do not pull."""
+    response = solution.response
+    is_telling = (rows["hours"] > rows["hours"][-1] - _LATELY_H) & ~response.on_knee
+    linear_v, residual_v = response.linear_v[is_telling], response.residual_v[is_telling]
+    by_size = abs(linear_v) @ abs(linear_v) + response.sd_v[is_telling] @ response.sd_v[is_telling] + 1e-12
+    leap = np.log(max(1 + linear_v @ residual_v / by_size, 0.2))
+    if abs(leap) < _OTHER_RESISTANCE:
+        return None
+    values = counted.values.copy()
+    values[NOW["resistance"]] += leap
+    return replace(counted, values=values)
+
+
 def _challengers(voltage: VoltageModel, best: Guess) -> list[Guess]:
     """The same story higher and lower on the curve, and on another make's."""
     guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
@@ -123,6 +138,8 @@ def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) 
         solutions.append(smoother.solve(followed, _FAR_ROUNDS, _NEAR_LENIENCY))
     if (shortfall := smoother.shortfall_at_full(counted)) > _FILTER_JUMP_SOC:
         solutions.append(smoother.solve(_more_worn(counted, shortfall), _FAR_ROUNDS, _NEAR_LENIENCY))
+    if resisted := _with_other_resistance(rows, solutions[0], counted):
+        solutions.append(smoother.solve(resisted, _FAR_ROUNDS, _FAR_LENIENCY / 2))
     leader = min(solutions, key=lambda solution: solution.cost)
     challengers = _challengers(smoother.voltage, leader.guess)
     chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]

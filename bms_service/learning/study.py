@@ -69,6 +69,18 @@ def _check(lesson: Lesson, smoother: Smoother, solution: Solution, before: Respo
         raise StudyError("the new model predicts the latest voltages worse than the old one did")
 
 
+def _grown(
+    known: Knowledge, values: Floats, cell_values: Floats, epochs_h: Floats, is_upset: Flags
+) -> Floats:
+    """The logarithm of each cell's resistance in each epoch, over its own when new."""
+    now, before = (np.log1p(each[:, own.RESISTANCE].clip(-0.9)) for each in (cell_values, known.cell_values))
+    # The oldest frames stand for the cell when new, with what it had aged in those now forgotten.
+    forgotten = known.log_resistances @ hats(epochs_h[:1], known.epochs_h).T
+    forgotten += is_upset[:, None] * (now - before)[:, :1]
+    log_resistances = values[AT["resistance"]] + now
+    return np.asarray(log_resistances + forgotten - log_resistances[:, :1])
+
+
 @cache
 def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
@@ -101,7 +113,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
             return _study(model, kept, known)
     if not solution.has_been_full:
         rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
-    cells, frames = compare_cells(smoother, solution, frames, known.cell_values)
+    cells, frames, is_upset = compare_cells(smoother, solution, frames, known.cell_values)
     guess, noise = solution.guess, solution.shown_noise
     lesson = draw_lesson(smoother, solution, cells, rivalry)
     _check(
@@ -112,10 +124,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         np.isnan(rows["soc"]),
     )
     epochs_h = smoother.epochs.hours
-    log_resistances = guess.values[AT["resistance"]] + np.log1p(cells.values[:, own.RESISTANCE].clip(-0.9))
-    # The oldest frames stand for the cell when new, with what it had aged in those now forgotten.
-    forgotten = known.log_resistances @ hats(epochs_h[:1], known.epochs_h).T
-    log_resistances += forgotten - log_resistances[:, :1]
+    log_resistances = _grown(known, guess.values, cells.values, epochs_h, is_upset)
     knowledge = replace(
         known,
         studies=known.studies + 1,
@@ -129,7 +138,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         used_share=_used_share(smoother, solution),
         rival_var=rivalry.map_var,
     )
-    condition = judge(model, lesson, rows, guess.soc, log_resistances[:, -1])
+    condition = judge(model, lesson, rows, guess.soc, log_resistances)
     return Study(
         knowledge,
         lesson,

@@ -253,7 +253,13 @@ class Prior:
     def _believe_in_resistance(self, plain: Plain, epochs: Epochs) -> None:
         noise = plain.model.file.noise
         self._add("resistance", (math.log1p(noise.resistance_sd_pct / 100) + 1e-3) ** 2)
-        self._add("resistance", walk(0.004**2 * (epochs.days_ago + epochs.cycles_ago)), repeats=False)
+        # A cable may change at a stroke, and cold that no probe shows within days.
+        each = np.eye(EPOCHS)
+        for epoch, variance in enumerate(
+            -(0.004**2) * np.diff(epochs.days_ago + epochs.cycles_ago) + 1e-9, 1
+        ):
+            before, step = each[:epoch].sum(axis=0), each[epoch] - each[epoch - 1]
+            self._add("resistance", variance * np.outer(before, before), repeats=False, tail=1, seen_in=step)
         for name in ("slow", "fast_saturating", "slow_saturating", "lag"):
             self._add(name, (1.5 * noise.polarisation_sd_pct / 100 + 1e-3) ** 2)
         for name, room in (("on_charge", 1 - SHAPE_SOC), ("on_discharge", SHAPE_SOC)):

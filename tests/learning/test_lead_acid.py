@@ -91,9 +91,9 @@ def test_an_old_banks_gassing_is_not_blamed_on_the_sensor_nor_taken_off_the_mete
 
 
 def test_the_gas_of_an_equalising_charge_is_not_taken_for_capacity():
-    bank = LeadAcidBank(FLOODED, 100)
-    pack, track = solar_days(bank, 4, 3.0)
-    stages = [(20, 14.4)] * 160 + [(20, 15.8)] * 60 + [(-4, 14.4)] * 240
+    bank = LeadAcidBank(replace(FLOODED, float_c=0.003), 100)
+    pack, track = solar_days(bank, 4, 2.0, charge_h=6)
+    stages = [(20, 14.4)] * 160 + [(25, 15.8)] * 60 + [(-4, 14.4)] * 240
     for count, stage in enumerate(stages):
         current_a, voltage_v = bank.step(180, *stage)
         estimate = pack.step(4 * 86_400 + 180 * count, current_a, voltage_v=round(voltage_v, 2))

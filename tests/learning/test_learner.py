@@ -157,3 +157,13 @@ def test_a_capacity_far_over_the_setting_is_named(lived, estimates, cell, capaci
     last = play(Pack(cell, series=4, capacity_ah=capacity_ah), lived)[-1]
     assert "over_rated_capacity" in [each["kind"] for each in last.findings]
     assert not estimates[-1].findings
+
+
+def test_a_resistance_that_leaps_is_followed_and_without_a_probe_not_called_age(lived):
+    pack, estimates = pack_for(HOME), []
+    for index, reading in enumerate(moment.reading for moment in lived):
+        voltage_v = reading.voltage_v + 0.007 * reading.current_a * (index > 7 * DAY)
+        estimates.append(pack.step(reading.time_s, reading.current_a, voltage_v=voltage_v))
+    assert estimates[9 * DAY].cells.resistance_ohm.sum() > 0.004
+    assert abs(errors_pct(estimates, lived)[7 * DAY :]).max() < 8
+    assert estimates[-1].resistance_soh_pct > 85

@@ -5,6 +5,7 @@ import pytest
 
 from bms_service import Pack
 from bms_service.lab.logs import read_log
+from simulators.cells import Cells
 from simulators.pack import SimulatedPack, Spread
 from simulators.runs import under_ceiling
 
@@ -23,6 +24,12 @@ class String:
     def move_second_cell(self, by_soc):
         soc = self.battery.states.soc + np.array([0, by_soc, 0, 0])
         self.battery.states = self.battery.cells.rested(soc, 25.0)
+
+    def scale_second_resistance(self, ratio):
+        cells = self.battery.cells
+        self.battery.cells = Cells(
+            cells.chemistry, cells.capacity_ah, cells.resistance_ratio * [1, ratio, 1, 1]
+        )
 
     def live(self, days):
         for time_s in range(0, days * 86_400, STEP_S):
@@ -75,3 +82,17 @@ def test_no_cell_of_the_real_house_battery_is_taken_for_swapped(datasets):
         pack.step(*row)
     assert pack.learner.knowledge.studies > 30
     assert np.isnan(pack.learner.frames.differences_v(slice(None))).mean() < 0.01
+
+
+def test_a_loose_link_shows_in_health_and_is_not_taken_for_a_lead():
+    string = String("lfp")
+    sound = string.live(6)
+    string.scale_second_resistance(3)
+    loose = string.live(4)
+    assert loose.cells.resistance_soh_pct[1] < 20
+    assert string.named == {"high_resistance"}
+    string.scale_second_resistance(1 / 3)
+    for _ in range(2):
+        mended = string.live(1)
+        assert mended.capacity_ah == pytest.approx(sound.capacity_ah, rel=0.05)
+    assert mended.cells.resistance_soh_pct[1] > 85

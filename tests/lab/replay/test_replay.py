@@ -355,6 +355,6 @@ def test_the_voltages_of_blocks_are_added_up(log, names):
 
 
 def test_a_current_too_large_for_amperes_is_taken_for_milliamperes(log):
-    log.write_text(text_of("time_s,current,voltage_v", lambda n: f"{n},-85007.5,3.7", range(20)))
+    log.write_text(text_of("time_s,current,voltage_v", lambda n: f"{n},-85007.5,52.1", range(20)))
     with pytest.raises(InputError, match="--current-unit mA"):
         bms("replay", log, *CELL)

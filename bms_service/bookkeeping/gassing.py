@@ -16,7 +16,8 @@ _MOST_DOUBLINGS = 30.0
 _REMEMBER_S = 900.0
 _FALLING_SURPLUS_C, _STEADY_SURPLUS_C = 0.01, 0.04  # over the file's own gassing
 _EQUALISING_C = 0.02  # of the file's gassing. Another make's may be several times that
-_LATELY_S, _FALLING_SHARE = 1800.0, 0.93
+_LATELY_S, _FALLING_SHARE, _LEVEL_SHARE = 1800.0, 0.93, 0.02
+_NEARLY_FULL_SOC = 0.9
 
 
 def gassing_a(gassing: Gassing, voltage_v: Any, temperature_c: Any) -> Any:
@@ -56,7 +57,11 @@ class GassingLoss:
             return MOST_SHARE * current_a
         # A full cell stores nothing, whatever its make, and a surplus would pass for the sensor's offset.
         # But a large or a falling current is a taper: SOC is then too high, and to drop it would keep it so.
-        if self.is_high and soc >= 1:
-            is_falling = current_a < _FALLING_SHARE * self._lately_a
-            lost_a += (_FALLING_SURPLUS_C if is_falling else _STEADY_SURPLUS_C) * self._model.capacity_ah
+        # A small one that has stopped falling is gas even short of 100 %, or it would pass for capacity.
+        is_falling = current_a < _FALLING_SHARE * self._lately_a
+        surplus_a = (_FALLING_SURPLUS_C if is_falling else _STEADY_SURPLUS_C) * self._model.capacity_ah
+        is_level = abs(current_a - self._lately_a) < _LEVEL_SHARE * current_a
+        is_spent = is_level and soc > _NEARLY_FULL_SOC and current_a < lost_a + surplus_a
+        if self.is_high and (soc >= 1 or is_spent):
+            lost_a += surplus_a
         return min(MOST_SHARE * current_a, lost_a)

@@ -99,3 +99,9 @@ def test_the_gas_of_an_equalising_charge_is_not_taken_for_capacity():
         estimate = pack.step(4 * 86_400 + 180 * count, current_a, voltage_v=round(voltage_v, 2))
         assert estimate.capacity_ah == pytest.approx(track[-1][0].capacity_ah, rel=0.05)
     assert estimate.soc_pct == pytest.approx(100 * bank.soc, abs=4)
+
+
+def test_hours_of_gassing_at_the_chargers_voltage_are_not_taken_for_capacity():
+    _, track = solar_days(LeadAcidBank(replace(FLOODED, float_c=0.003), 100), 4, 3.0)
+    assert track[-1][0].capacity_ah == pytest.approx(100, rel=0.1)
+    assert worst_of_last_day(track) < 5

@@ -71,7 +71,8 @@ class Storage:
                 "the pack starts afresh, and its old state is set aside", reason="state_unused", pack=name
             )
             return
-        pipeline.view.remembered = pipeline.pack.unseen_estimate(0.0)
+        if any(name in bank.packs for bank in self._view.settings.banks.values()):
+            pipeline.view.remembered = pipeline.pack.unseen_estimate(0.0)
         away_s = _away_s(saved)
         log.info("saved state restored", pack=name, away_s=None if away_s is None else round(away_s, 1))
         if pipeline.view.settings.initial_soc_pct is not None:

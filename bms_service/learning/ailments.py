@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,10 +11,9 @@ from bms_service.cells.model import CellModel
 from bms_service.learning import differences as own
 from bms_service.learning.study import Study
 
-KINDS = (
-    *("low_capacity", "high_resistance", "self_discharge", "imbalance"),
-    *("capacity_changed", "uncounted_current", "current_offset"),
-)
+_OfCell = Literal["low_capacity", "high_resistance", "self_discharge"]
+Kind = Literal[_OfCell, "imbalance", "capacity_changed", "uncounted_current", "current_offset"]
+KINDS = get_args(Kind)
 
 _DEVIATIONS = 3.0
 _LOW_CAPACITY, _HIGH_RESISTANCE = 0.06, 0.45
@@ -27,7 +27,7 @@ _MONTH_DAYS = 30.0
 
 @dataclass(frozen=True)
 class Ailment:
-    kind: str
+    kind: Kind
     cell: int | None
     strength: float
     """1 where the evidence just warrants a finding."""

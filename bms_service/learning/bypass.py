@@ -17,11 +17,13 @@ _TURNS, _ROUNDS, _LENIENCY = 4, 14, 2.0
 _LEAST_LEAD = 3.0  # in the logarithm of the evidence
 
 
-def look_for_bypass(smoother: Smoother, solution: Solution, frames: Frames, known: Knowledge) -> Knowledge:
-    """Once a day. Gives `known` itself, unless the frames are better explained by a noisy count."""
+def look_for_bypass(
+    smoother: Smoother, solution: Solution, frames: Frames, known: Knowledge
+) -> Smoother | None:
+    """Once a day. Gives a smoother with a noisy count, if that explains the frames better."""
     if known.counting_noise > _FOUND_NOISE or (known.studies + 1) % _TURNS:
-        return known
+        return None
     noisy = replace(known, counting_noise=_TRIED_NOISE)
     rival = smoother_for(smoother.voltage.plain, frames, noisy, smoother.prior)
     cost = rival.solve(solution.guess, _ROUNDS, _LENIENCY).cost
-    return noisy if cost < solution.cost - _LEAST_LEAD else known
+    return rival if cost < solution.cost - _LEAST_LEAD else None

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bms_service.cells.curves import Floats
+from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
 
 MOST_FRAMES = 2000
@@ -61,6 +61,10 @@ def typical(values: Floats) -> float:
     known = np.sort(values[~np.isnan(values)])
     trim = (len(known) + 1) // 4
     return float(known[trim : len(known) - trim].mean())
+
+
+def of_last_day(rows: Records) -> Flags:
+    return np.asarray(rows["hours"] > rows["hours"][-1] - 24)
 
 
 def _kinds_of(rows: Records) -> NDArray[np.intp]:

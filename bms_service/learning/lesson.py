@@ -9,7 +9,6 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.model import GASSING_SD
 from bms_service.cells.stretch import LAST_STRETCHED_SOC, stretched
 from bms_service.learning import differences as own
-from bms_service.learning.acid import AcidVoltageModel
 from bms_service.learning.plain import Plain
 from bms_service.learning.search import Rivalry
 from bms_service.learning.smoother import Smoother, Solution
@@ -120,10 +119,9 @@ def draw_lesson(smoother: Smoother, solution: Solution, cells: own.Differences, 
     resistance = one["resistance"]
     lean = allow_for_wear(plain, solution, _honest_covariance(smoother.prior, solution), by_gain)
     covariance = lean.covariance
-    if isinstance(smoother.voltage, AcidVoltageModel):
-        least_capacity_sd = max(smoother.voltage.unproven_capacity_sd(solution.guess.soc), _LEAST_CAPACITY_SD)
-    else:
-        least_capacity_sd = _least_capacity_sd(solution, by_gain)
+    least_capacity_sd = max(
+        smoother.voltage.unproven_capacity_sd(solution.guess.soc), _least_capacity_sd(solution, by_gain)
+    )
     least_soc_sd = np.hypot(least_capacity_sd * (1 - knots), plain.has_acid * GASSING_SD)
     least_soc_sd = np.sqrt(least_soc_sd**2 + rivalry.map_var * (knots < TOP_FOOT_SOC))
     capacity_sd = math.hypot(math.sqrt(by_gain @ covariance @ by_gain), least_capacity_sd)

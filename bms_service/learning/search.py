@@ -7,6 +7,7 @@ import numpy as np
 
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Records
+from bms_service.learning.frames import of_last_day
 from bms_service.learning.kin import KIN
 from bms_service.learning.smoother import Guess, Smoother, Solution
 from bms_service.learning.unknowns import AT, NOW, RAMP_SOC
@@ -18,7 +19,7 @@ _OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
 _SMALL_CELLS_STRETCH = 0.15  # its logarithm
 _ALLOWED_FOR_WEAR = 0.15
 _OTHER_RAMP_SOC, _RAMP_TURNS = 0.07, 4
-_LATELY_H, _OTHER_RESISTANCE = 24.0, 0.5  # the second is a logarithm
+_OTHER_RESISTANCE = 0.5  # its logarithm
 _INCUMBENTS_LEAD = 1.0  # a rival that has all but reached the same valley may seem better by chance
 _EVIDENCE_SHARE = 0.3  # real errors repeat, so one valley's lead over another is discounted
 
@@ -80,10 +81,10 @@ def _as_kin(voltage: VoltageModel, guess: Guess, kin: Floats) -> Guess:
 def _with_other_resistance(rows: Records, solution: Solution, counted: Guess) -> Guess | None:
     """Once it has leapt, the frames under load are outliers or seem to be on a knee, and so do not pull."""
     response = solution.response
-    is_telling = (rows["hours"] > rows["hours"][-1] - _LATELY_H) & ~response.on_knee
+    is_telling = of_last_day(rows) & ~response.on_knee
     linear_v, residual_v = response.linear_v[is_telling], response.residual_v[is_telling]
     by_size = abs(linear_v) @ abs(linear_v) + response.sd_v[is_telling] @ response.sd_v[is_telling] + 1e-12
-    leap = np.log(max(1 + linear_v @ residual_v / by_size, 0.2))
+    leap = np.log(max(1 + float(linear_v @ residual_v / by_size), 0.2))
     if abs(leap) < _OTHER_RESISTANCE:
         return None
     values = counted.values.copy()

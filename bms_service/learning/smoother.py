@@ -117,7 +117,7 @@ class Smoother:
         self.links = Links(frames.rows, self.epochs, used_share, plain.top_knee_v)
         self._possible = Possible(plain, self.links)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
-        self._noise, first = noise, frames.rows[0]
+        self.noise, first = noise, frames.rows[0]
         self._start_soc = float(first["filter_soc"])
         self._start_sd = start_sd if first["hours"] < _FIRST_FRAME_H else ANYWHERE_SD
         highest = frames.differences.argmax(axis=1)
@@ -156,9 +156,7 @@ class Smoother:
         return float(np.log1p(missing[last] / np.maximum(guess.soc[last], 0.5)).sum())
 
     def _counting_var(self, guess: Guess) -> Floats:
-        return np.asarray(
-            self._noise.counting * self.links.counting_var * self.links.gains(guess.values) ** 2
-        )
+        return np.asarray(self.noise.counting * self.links.counting_var * self.links.gains(guess.values) ** 2)
 
     def _link_var(self, guess: Guess) -> Floats:
         return self._counting_var(guess) + guess.was_used * self.links.stray_var
@@ -220,7 +218,7 @@ class Smoother:
         log_determinant += 2 * np.log(root.diagonal() / scales).sum() + np.log(link_var).sum()
         cost = self._cost(point, sd_v, looks) + self.links.cost(guess.was_used) + 0.5 * log_determinant
         # Rivals differ in which frames they put on a knee, and none must gain by that alone.
-        cost += self.looks @ np.log(np.where(response.on_knee, _USUAL_SD_V * self._noise.voltage, sd_v))
+        cost += self.looks @ np.log(np.where(response.on_knee, _USUAL_SD_V * self.noise.voltage, sd_v))
         odds, if_used = self.links.odds_of_use(jumps, jump_var, link_var, self._counting_var(guess))
         gaps_var = float(
             (self.links.is_recent * (1 - guess.was_used) / (1 + np.exp(-odds.clip(-30, 30)))) @ if_used
@@ -247,10 +245,10 @@ class Smoother:
     def _shown_noise(self, point: _Point, jumps: Floats, jump_var: Floats) -> Noise:
         """The count's by MacKay's rule, beside a few made-up links of the usual noise."""
         is_counted = point.guess.was_used == 0
-        usual_var = self._counting_var(point.guess)[is_counted] / self._noise.counting
-        freedom = (1 - jump_var[is_counted] / (self._noise.counting * usual_var)).sum()
+        usual_var = self._counting_var(point.guess)[is_counted] / self.noise.counting
+        freedom = (1 - jump_var[is_counted] / (self.noise.counting * usual_var)).sum()
         counting = ((jumps[is_counted] ** 2 / usual_var).sum() + 3) / (freedom + 3)
-        sizes = np.minimum(abs(point.response.residual_v) / point.response.sd_v, 5 * self._noise.voltage)
+        sizes = np.minimum(abs(point.response.residual_v) / point.response.sd_v, 5 * self.noise.voltage)
         voltage = (1.1 * self.looks @ sizes + 10) / (self.looks.sum() + 10)
         return Noise(float(np.clip(voltage, *_VOLTAGE_NOISES)), float(np.clip(counting, *_COUNTING_NOISES)))
 
@@ -259,7 +257,7 @@ class Smoother:
         point = self._point(guess)
         for _ in range(rounds):
             sd_v, weights = (
-                max(leniency, 1.0) * self._noise.voltage * point.response.sd_v,
+                max(leniency, 1.0) * self.noise.voltage * point.response.sd_v,
                 self._weights(point),
             )
             change, soc_change, solution = self._step(point, sd_v)
@@ -288,4 +286,4 @@ class Smoother:
             else:
                 if leniency < 1:
                     return solution
-        return self._step(point, self._noise.voltage * point.response.sd_v)[2]
+        return self._step(point, self.noise.voltage * point.response.sd_v)[2]

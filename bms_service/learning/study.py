@@ -103,8 +103,8 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
     turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)
-    if (noisy := look_for_bypass(smoother, solution, frames, known)) is not known:
-        known, smoother = noisy, smoother_for(plain, frames, noisy, smoother.prior)
+    if noisy := look_for_bypass(smoother, solution, frames, known):
+        known, smoother = replace(known, counting_noise=noisy.noise.counting), noisy
         solution, rivalry = search(smoother, rows, counted, None)
     # The first answers are too rough to go by, and a few days never show a lead-acid bank's size.
     if turn is not None and model.file.noise.capacity_sd_pct and not plain.has_acid:

@@ -179,6 +179,17 @@ class Prior:
         measure = sums.T @ np.linalg.solve(sums @ matrix @ sums.T, sums) if tail else np.zeros_like(matrix)
         self._parts.append(_Part(AT[name], matrix, repeats, tail, measure, lean * sums[0]))
 
+    def _add_steps(self, name: str, variances: Floats, still: int) -> None:
+        """A walk, which leaves the epoch `still` where it is.
+
+        Each step has its own tail. With one for all, noise would pass for a restless walk.
+        """
+        each = np.eye(_SIZES[name])
+        for epoch, variance in enumerate(variances, 1):
+            since, step = each[epoch:].sum(axis=0), each[epoch] - each[epoch - 1]
+            moved = since - since[still]
+            self._add(name, variance * np.outer(moved, moved), repeats=False, tail=1, seen_in=step)
+
     def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
         file, cycles = plain.model.file, epochs.cycles_ago
         self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=1)
@@ -194,10 +205,7 @@ class Prior:
         each, days = np.eye(_SIZES["offset"]), np.diff(epochs.sensor_hours) / 24
         self._add("offset", _OFFSET_SD_C**2, repeats=False, tail=1, seen_in=each[0])
         daily_var = _OFFSET_WALK_C**2 + (OFFSET_WALK_SHARE * last_offset_c) ** 2
-        # Each step has its own tail. With one for all, a noisy count would pass for a restless offset.
-        for epoch, variance in enumerate(daily_var * (days + 1e-3), 1):
-            since, step = each[epoch:].sum(axis=0), each[epoch] - each[epoch - 1]
-            self._add("offset", variance * np.outer(since, since), repeats=False, tail=1, seen_in=step)
+        self._add_steps("offset", daily_var * (days + 1e-3), still=0)
         unseen_c = dead_band_c(float(plain.model.capacity_ah))
         self._add("idle", unseen_c**2, repeats=False)
         self._add("drain", (_DRAIN_SD * unseen_c) ** 2, repeats=False)
@@ -254,12 +262,8 @@ class Prior:
         noise = plain.model.file.noise
         self._add("resistance", (math.log1p(noise.resistance_sd_pct / 100) + 1e-3) ** 2)
         # A cable may change at a stroke, and cold that no probe shows within days.
-        each = np.eye(EPOCHS)
-        for epoch, variance in enumerate(
-            -(0.004**2) * np.diff(epochs.days_ago + epochs.cycles_ago) + 1e-9, 1
-        ):
-            before, step = each[:epoch].sum(axis=0), each[epoch] - each[epoch - 1]
-            self._add("resistance", variance * np.outer(before, before), repeats=False, tail=1, seen_in=step)
+        ages = -np.diff(epochs.days_ago + epochs.cycles_ago)
+        self._add_steps("resistance", 0.004**2 * ages + 1e-9, still=-1)
         for name in ("slow", "fast_saturating", "slow_saturating", "lag"):
             self._add(name, (1.5 * noise.polarisation_sd_pct / 100 + 1e-3) ** 2)
         for name, room in (("on_charge", 1 - SHAPE_SOC), ("on_discharge", SHAPE_SOC)):

@@ -9,13 +9,13 @@ import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.learning.differences import LEAD, RESISTANCE, SIZE, WEAR, Comparison, Differences
-from bms_service.learning.frames import Frames
+from bms_service.learning.frames import Frames, of_last_day
 from bms_service.learning.smoother import Smoother, Solution
 
 _CELLS_AT_ONCE, _ROUNDS = 16, 6
 _LEADS = np.linspace(-0.6, 0.6, 41)
 _EXCESS_RESISTANCES = np.array([0.0, 0.5, 1.0, 2.0, 4.0, 8.0])
-_LATELY_H, _POOR_COST = 24.0, 1.5
+_POOR_COST = 1.5
 _UPSET_COST, _RIVAL_COST = 12.0, 2.0  # in the logarithm of the evidence
 
 
@@ -50,15 +50,11 @@ def compare_cells(
     smoother: Smoother, solution: Solution, frames: Frames, values: Floats
 ) -> tuple[Differences, Frames, Flags]:
     """From `values`, the last answer. Also gives the frames that still hold, and the cells that lost some."""
-    comparison, hours, is_upset = (
-        Comparison(smoother, solution),
-        frames.rows["hours"],
-        np.zeros(len(values), bool),
-    )
+    comparison, is_upset = Comparison(smoother, solution), np.zeros(len(values), bool)
     if not frames.differences.any():  # only the pack's voltage is known
         one = comparison.fit(values[:1], frames.differences_v(slice(1)).T, _ROUNDS if len(values) == 1 else 1)
         return _joined([one] * len(values)), frames, is_upset
-    parts, is_late = [], hours > hours[-1] - _LATELY_H
+    parts, is_late = [], of_last_day(frames.rows)
     for first_cell in range(0, len(values), _CELLS_AT_ONCE):
         cells = slice(first_cell, first_cell + _CELLS_AT_ONCE)
         differences_v = frames.differences_v(cells).T

@@ -131,6 +131,10 @@ class VoltageModel:
         )
         return np.where(is_full, least, plain.soc[0]), np.where(floor_v > 0, most, plain.soc[-1])
 
+    def unproven_capacity_sd(self, soc: Floats) -> float:
+        """The doubt that stays, however well frames at these SOCs fit."""
+        return 0.0
+
     def top_sd(self) -> Floats:
         return np.asarray(_KNEE_SOC_SD + _KNEE_SD_H * abs(self.rows["rate_c"]))
 

@@ -49,6 +49,7 @@ USES = {
     "That, 15 % worn": replace(_NEVER_FULL, true_share=0.85),
 }
 _DAY_S, _YEAR_S = 86_400, 365 * 86_400
+_SIMULATED_SLACK = 0.25
 _HEADINGS = ["RMSE", "Counter's", "Interval holds", "Its width"]
 
 
@@ -67,11 +68,14 @@ def _followed(pack: Pack, samples: Iterable[tuple]) -> np.ndarray:
     )
 
 
+def held_pct(truth: np.ndarray, low: np.ndarray, high: np.ndarray, slack: float = _SIMULATED_SLACK) -> float:
+    return 100 * float(np.mean((low - slack <= truth) & (truth <= high + slack)))
+
+
 def _figures(ours: np.ndarray, counter: np.ndarray, truth: np.ndarray, slack: float) -> list[str]:
     soc, low, high = ours.T[:3]
-    holds = (low - slack <= truth) & (truth <= high + slack)
     errors = [f"{np.sqrt(np.mean((each - truth) ** 2)):.1f}" for each in (soc, counter)]
-    return [*errors, f"{100 * holds.mean():.0f} %", f"{np.mean(high - low):.1f}"]
+    return [*errors, f"{held_pct(truth, low, high, slack):.0f} %", f"{np.mean(high - low):.1f}"]
 
 
 def _real_pack(path: Path, as_a_shunt: bool) -> list[str]:
@@ -143,7 +147,8 @@ def homes() -> str:
         ours, counter, truth = _lived(home, days)
         late = truth[:, 0] > 10 * _DAY_S
         capacity = f"{100 * (ours[-1, 3] / truth[-1, 2] - 1):+.1f} %"
-        rows.append([label, str(days), *_figures(ours[late], counter[late], truth[late, 1], 0.25), capacity])
+        figures = _figures(ours[late], counter[late], truth[late, 1], _SIMULATED_SLACK)
+        rows.append([label, str(days), *figures, capacity])
     return text_table(["Home", "Days", *_HEADINGS, "Capacity's error"], rows)
 
 
@@ -151,8 +156,8 @@ def _in_25_days(home: Home) -> tuple[float, float, float]:
     """RMSE from the tenth day, how often the interval held from the start, and its width."""
     ours, _, truth = _lived(home, 25)
     (soc, low, high), true_pct, late = ours.T[:3], truth[:, 1], truth[:, 0] > 10 * _DAY_S
-    holds = (low - 0.25 <= true_pct) & (true_pct <= high + 0.25)
-    return np.sqrt(np.mean((soc - true_pct)[late] ** 2)), 100 * holds.mean(), np.mean((high - low)[late])
+    rmse = np.sqrt(np.mean((soc - true_pct)[late] ** 2))
+    return rmse, held_pct(true_pct, low, high), np.mean((high - low)[late])
 
 
 def homes_on_curves(datasets: Path, chemistry: str, names: tuple[str, ...], first_seed: int) -> list[Home]:
@@ -181,7 +186,7 @@ def _years(label: str, home: Home) -> list[list[str]]:
     for year in range(3):
         within = (truth[:, 0] > max(year * _YEAR_S, 10 * _DAY_S)) & (truth[:, 0] <= (year + 1) * _YEAR_S)
         health, true_health = ours[within, 4], truth[within, 3]
-        figures = _figures(ours[within], counter[within], truth[within, 1], 0.25)
+        figures = _figures(ours[within], counter[within], truth[within, 1], _SIMULATED_SLACK)
         ends = f"{health[-1]:.1f} ({true_health[-1]:.1f})"
         rows.append([f"{label}, year {year + 1}", *figures, ends, f"{abs(health - true_health).max():.1f}"])
     return rows

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.measured_curves import measured_curve
+from benchmarks.accuracy.service import held_pct
 from bms_service import Pack
 from bms_service.lab.output import text_table
 from simulators.homes import Home, live
@@ -46,9 +47,8 @@ def _run(trouble: str, home: Home) -> tuple[float, float, float, bool]:
         if day > _CHANGE_DAY:
             rows.append((each.truth.soc_pct, estimate.soc_pct, estimate.soc_low_pct, estimate.soc_high_pct))
     truth, soc, low, high = np.transpose(rows)
-    holds = (low - 0.25 <= truth) & (truth <= high + 0.25)
     is_named = any(finding["kind"] == kind for finding in estimate.findings)
-    return np.sqrt(np.mean((soc - truth) ** 2)), abs(soc - truth).max(), 100 * holds.mean(), is_named
+    return np.sqrt(np.mean((soc - truth) ** 2)), abs(soc - truth).max(), held_pct(truth, low, high), is_named
 
 
 def table(datasets: Path) -> str:

@@ -20,9 +20,8 @@ _FORGET_AFTER_S = 60.0
 _SUSPECT_FOR_S, _SUSPECTS_ROOM = 300.0, 0.2  # a bad contact comes and goes
 
 
-_STATE = np.dtype(
-    [(name, "f8") for name in ("margin_v", "noise_v", "recent_move_v", "moved_soc", "clock_s", "rate_c")]
-)
+_FIELDS = ("margin_v", "noise_v", "recent_move_v", "recent_step_c", "moved_soc", "clock_s", "rate_c")
+_STATE = np.dtype([(name, "f8") for name in _FIELDS])
 
 
 @dataclass(slots=True)
@@ -52,6 +51,7 @@ def follow_if_together(voltages_v: Floats, expected_v: Floats, margin_v: float) 
 @exact_kernel
 def count(states: Records, step_s: float, rate_c: float) -> None:
     state = states[0]
+    state.recent_step_c = max(abs(rate_c - state.rate_c), state.recent_step_c * _SKEW_S / (_SKEW_S + step_s))
     state.clock_s, state.rate_c = state.clock_s + step_s, rate_c
     state.moved_soc += rate_c * step_s / 3600
 
@@ -139,7 +139,9 @@ class PeerCheck:
         """How far a sound cell could have parted from the others, in the direction that this one has."""
         physics, state, was_v = self._physics, self.states[0], float(self.expected_v[cell])
         relaxing_v = physics.relaxed_v(was_v) - was_v
-        room_v: float = state["recent_move_v"] + abs(common_v)
+        # The first cells to be read answer a step of current before the median one does.
+        answer_v = physics.most_v_per_c * state["recent_step_c"]
+        room_v: float = max(state["recent_move_v"], answer_v) + abs(common_v)
         if jump_v * common_v > 0:
             room_v += (_KNEE_RESPONSE if relaxing_v else _BODY_RESPONSE) * abs(common_v)
         if jump_v * state["moved_soc"] > 0:

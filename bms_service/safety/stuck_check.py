@@ -14,6 +14,7 @@ _FINEST_V = 0.001
 _STEPS_DUE = 3  # of the readings' resolution
 _OTHERS_MOVED = 0.003  # of the nominal voltage
 _CELLS_THAT_CANNOT_ALL_STAY, _SOC_THAT_MOVES_ONE = 4, 0.05
+_LEVEL_STRETCH_SOC = 0.04  # any make may have one, where the generic curve is a mean of several
 _CHANGES_TO_KNOW_RESOLUTION = 20
 _TAPERED, _RESTING_C = 0.95, -0.01
 
@@ -97,9 +98,10 @@ class StuckCheck:
     def _lay_out_due(self, is_average: bool) -> None:
         """What must have changed for a reading that stays to be old."""
         physics, due_v = self._physics, _STEPS_DUE * self.resolution_v
-        soc_of_all = soc = due_v / physics.flattest_slope_v
+        soc = due_v / physics.flattest_slope_v
+        soc_of_all = soc + _LEVEL_STRETCH_SOC
         if self._series >= _CELLS_THAT_CANNOT_ALL_STAY and not is_average:
-            soc_of_all = min(soc, _SOC_THAT_MOVES_ONE * self.resolution_v / _FINEST_V)
+            soc_of_all = min(soc_of_all, _SOC_THAT_MOVES_ONE * self.resolution_v / _FINEST_V)
         self.due[:] = 2 * due_v / physics.v_per_c, soc, soc_of_all, due_v + _OTHERS_MOVED * physics.nominal_v
 
     def without_old(self, voltages_v: Floats) -> Floats:

@@ -137,6 +137,25 @@ def test_neither_a_chargers_constant_voltage_nor_a_coarse_meter_is_frozen():
         assert coarse.step(60 * minute, -5.0 - 10 * (minute % 10 > 4), voltage_v=13.2).status == "ok"
 
 
+def test_a_level_stretch_that_the_generic_curve_lacks_is_not_frozen():
+    pack = Pack("nmc", series=14, capacity_ah=100)
+    for minute in range(90):
+        drawn_pct = minute / 6
+        cell_v = 3.75 - 0.007 * (drawn_pct - np.clip(drawn_pct - 6, 0, 3.5))
+        estimate = pack.step(60 * minute, -10.0, voltage_v=round(14 * cell_v, 2))
+        assert (estimate.status, estimate.discharge_limit_a > 0) == ("ok", True)
+
+
+@pytest.mark.parametrize("sweep_s", [2, 8])
+def test_modules_that_are_read_in_turn_are_all_believed(sweep_s):
+    battery, pack = SimulatedPack("nmc", series=16, soc_pct=70), Pack("nmc", series=16, capacity_ah=100)
+    held_v, turns = np.array(battery.step(0.0).cell_voltages_v), np.arange(16) * sweep_s // 16
+    for second, current_a in enumerate(np.repeat([-1, -120, -40, 30, -1, -150, -60, -1], 45)):
+        each = battery.step(float(current_a))
+        held_v = np.where(turns == second % sweep_s, each.cell_voltages_v, held_v)
+        assert pack.step(each.time_s, each.current_a, held_v).status == "ok"
+
+
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_milliamperes_are_not_counted(sign):
     bench = Bench("lfp", 60)

@@ -21,6 +21,7 @@ _POOR_FIT_V = 0.03
 _WILD_RESIDUAL_V = 0.1
 _FULLEST_SOC = 1.03
 _CLEARLY_BETTER = 0.8
+_SAME_CAPACITY = 0.05
 
 
 def _spans(values: Floats, covered: NDArray[np.bool_], unit: str) -> str:
@@ -128,6 +129,18 @@ def _warnings(fit: Fit) -> list[str]:
     return list(lines.values())
 
 
+def _mismatch(fit: Fit) -> list[str]:
+    """Of the capacity that was given with the one that the logs show."""
+    share = (fit.measured_ah or fit.capacity_ah) / fit.capacity_ah
+    if abs(share - 1) < _SAME_CAPACITY:
+        return []
+    left = f"with {100 * (1 - share):.0f} % still showing" if share < 1 else "long after it shows 0 %"
+    return [
+        f"The logs hold {fit.measured_ah:.4g} Ah from full to empty, so this cell will be empty {left}. "
+        "Leave out --capacity-ah to use that figure."
+    ]
+
+
 def _unplaced(fit: Fit) -> str | None:
     """What the logs lack for SOC to mean what it should. The voltage may fit closely all the same."""
     runs, chemistry = [fitted.run for fitted in fit.runs], CHEMISTRIES[fit.cell.chemistry]
@@ -161,6 +174,7 @@ def _verdict(fit: Fit, generic_v: list[Floats]) -> str:
         + " That holds only at the logs' current." * fit.is_one_current
         + " But its SOC may be worse: keep the generic one, or add a log from full to empty."
         * bool(_unplaced(fit))
+        + " But its SOC is counted over another capacity than the logs show." * bool(_mismatch(fit))
     )
 
 
@@ -168,11 +182,7 @@ def describe(fit: Fit) -> list[str]:
     generic_v = generic_residuals_v(fit) if fit.cell.chemistry in builtin_names() else None
     table, worst_v = _residuals(fit, generic_v)
     lines = ["", *table.splitlines(), *_pulses(fit), "", f"Capacity: {fit.capacity_ah:g} Ah."]
-    if fit.measured_ah and abs(fit.measured_ah / fit.capacity_ah - 1) > 0.1:
-        lines.append(
-            f"The logs hold {fit.measured_ah:.4g} Ah from full to empty, so the cell is not empty at 0 %. "
-            "Leave out --capacity-ah to use that figure."
-        )
+    lines += _mismatch(fit)
     if worst_v > _POOR_FIT_V:
         lines.append(
             "A log fits poorly. Check the chemistry, the capacity and that all logs are of one cell."

@@ -70,3 +70,11 @@ def test_a_fit_that_nothing_places_is_not_recommended(highest_soc_pct, lack):
     lines = describe(fit_cell({"home": log}, "lfp", 200))
     assert any(line.startswith(f"No log {lack}") for line in lines)
     assert "keep the generic one" in lines[-1].lower()
+
+
+def test_a_label_over_what_the_logs_hold_is_named_in_the_verdict(datasets):
+    logs = {"bench": read_log(datasets / "field/lfp-bench-4s-90ah-jbd.csv")}
+    by_label, by_log = (describe(fit_cell(logs, "lfp", capacity_ah)) for capacity_ah in (90, None))
+    assert any("will be empty with 8 % still showing" in line for line in by_label)
+    assert "another capacity" in by_label[-1]
+    assert not any("still showing" in line or "another capacity" in line for line in by_log)

@@ -65,7 +65,7 @@ def under_ceiling(pack: SimulatedPack, current_a: float, step_s: int) -> tuple[f
     if headroom_v <= 0:
         return 0.0, idle
     for _ in range(3):  # false position; the voltage is nearly straight in the current
-        current_a *= float(min(headroom_v / (states.voltage_v.max() - idle.voltage_v.max()), 1))
+        current_a *= float(headroom_v / max(states.voltage_v.max() - idle.voltage_v.max(), headroom_v))
         states = pack.preview(current_a, step_s)
     return current_a, states
 

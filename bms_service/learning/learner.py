@@ -80,6 +80,14 @@ class Learner:
         self._under_way: _UnderWay | None = None
         self._vouched_h = -math.inf
 
+    @property
+    def departure_v(self) -> float:
+        """How far the learnt curve lies over the file's, in the median over the frames."""
+        soc = self.frames.rows["soc"][: self.frames.solved]
+        if self.lesson is None or not len(soc):
+            return 0.0
+        return float(np.median(np.interp(soc, self.lesson.soc, self.lesson.departure_v)))
+
     def corrected_a(self, reading_a: float) -> float:
         """The current with the sensor's errors taken out."""
         lesson = self.lesson

@@ -39,4 +39,5 @@ def replay(
                 trace.add(played, rows.reference_soc, rows.board_soc, pack.settings.series)
             verdict.add(rows, played)
         last = player.require_use(stream.name)
-    return [f"rows: {player.row_count:,}", *stream.findings, *player.findings(), "", *verdict.lines(last)]
+    lines = verdict.lines(last, pack.learner.departure_v if pack.learner else 0.0)
+    return [f"rows: {player.row_count:,}", *stream.findings, *player.findings(), "", *lines]

@@ -14,6 +14,7 @@ from bms_service.lab.replay.series_count import VoltageSample
 
 _MISS_EDGES_MV = np.concatenate([[0], np.geomspace(0.05, 5000, 500)])
 _GRADES = ((0.0015, "well"), (0.005, "fairly"))  # the median miss, as a share of a cell's voltage
+_UNLIKE_CURVE = 0.04  # the same share; layered oxides differ by less
 _NEEDS = {"full_charge": "a full charge", "deep_discharge": "a deep discharge", "use": "more days of use"}
 _MOST_FINDINGS_SHOWN = 20
 
@@ -99,7 +100,8 @@ class Verdict:
             if rows.reference_soc is not None:
                 self._boards_own.add(rows.reference_soc, *[100 * board_soc] * 3)
 
-    def lines(self, last: Estimate) -> list[str]:
+    def lines(self, last: Estimate, departure_v: float) -> list[str]:
+        """`departure_v` is that of the learnt curve from the cell's."""
         soc = _with_interval(last.soc_pct, last.soc_low_pct, last.soc_high_pct, "%", ".1f")
         capacity = _with_interval(last.capacity_ah, last.capacity_low_ah, last.capacity_high_ah, "Ah", ".4g")
         health = (
@@ -110,6 +112,7 @@ class Verdict:
         return [
             f"last SOC: {soc}",
             self._voltage(),
+            *self._curve(departure_v),
             f"usable capacity: {capacity}, rated {self._model.capacity_ah:g}",
             f"health: {health}",
             f"current sensor's offset: {last.current_offset_a:+.2g} A",
@@ -131,6 +134,14 @@ class Verdict:
             f"voltage: the model explains it {grade}, missing by {median_mv:.1f} mV a cell in the "
             f"median, and by under {most_mv:.1f} in 95 % of rows{advice}"
         )
+
+    def _curve(self, departure_v: float) -> list[str]:
+        if abs(departure_v) < _UNLIKE_CURVE * self._model.nominal_voltage_v:
+            return []
+        return [
+            f"curve: it was learnt {1e3 * abs(departure_v):.0f} mV {'over' if departure_v > 0 else 'under'} "
+            "this cell's, so SOC may be outside its interval; check --cell and series, or fit a cell"
+        ]
 
     def _comparisons(self) -> list[str]:
         lines, board, reference = [], self._board, self._reference

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from bms_service import Pack
+from bms_service.cells.files import load_cell
 from bms_service.cli import progress
 from bms_service.errors import InputError, SampleError
 from bms_service.lab.logs import open_log, read_log
@@ -287,6 +288,21 @@ def test_the_verdict_needs_no_reference(log):
     noise_v = np.random.default_rng(0).normal(0, 0.06, 300)
     log.write_text(text_of(BDF_HEADER, lambda n: f"{n},-1,{3.8 + noise_v[n]:.3f},25", range(300)))
     assert "explains it poorly" in bms("replay", log, *CELL, *flags)
+
+
+@pytest.mark.parametrize(("higher_v", "is_named"), [(0.0, False), (0.3, True)])
+def test_the_verdict_names_a_curve_that_was_learnt_far_from_the_cells(log, higher_v, is_named):
+    curve = load_cell("sodium-ion").ocv
+    soc = np.array(curve.soc_pct) / 100
+    ocv_v = np.array(curve.voltage_v) + higher_v * np.sin(np.pi * soc)
+    hours = np.arange(0, 96, 1 / 12)
+    counted, current_a = 0.55 + 0.43 * np.cos(np.pi * hours / 12), -11.26 * np.sin(np.pi * hours / 12)
+    volts = np.interp(counted, soc, ocv_v) + 0.001 * current_a
+    log.write_text(
+        text_of(BDF_HEADER, lambda n: f"{300 * n},{current_a[n]:.2f},{volts[n]:.3f},25", range(len(hours)))
+    )
+    flags = ("--cell", "sodium-ion", "--set", "capacity_ah=100", "--set", "forecast_interval_s=0")
+    assert ("mV over this cell's" in bms("replay", log, *flags)) == is_named
 
 
 def test_long_work_says_how_far_it_is_off_a_terminal(monkeypatch, capsys):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bms_service.cells.curves import Floats
+from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
 from bms_service.learning.frames import ODOMETER_FIELDS
 from bms_service.learning.unknowns import AT, COUNT, NOW, Epochs
@@ -30,25 +30,30 @@ def counted(steps: dict[str, Floats], values: Floats, offset_c: Floats) -> Float
     )
 
 
-def _standing_h(steps: dict[str, Floats]) -> Floats:
+def _standing_h(seen_h: Floats, is_worked: Flags) -> Floats:
     """By the end of each link, for how long the battery has been seen to be hardly used."""
-    seen_h = steps["reading_h"] + steps["zero_h"]
-    is_used, hours = steps["moved"] > _STANDING_C * seen_h, np.cumsum(seen_h)
-    return np.asarray(hours - np.maximum.accumulate(hours * is_used))
+    hours = np.cumsum(seen_h)
+    return np.asarray(hours - np.maximum.accumulate(hours * is_worked))
 
 
 class Links:
     """One between each two frames."""
 
-    def __init__(self, rows: Records, epochs: Epochs, used_share: float, float_v: float) -> None:
-        """Over `float_v`, a charger carries the standing load."""
+    def __init__(
+        self, rows: Records, epochs: Epochs, used_share: float, float_v: float, last: Floats
+    ) -> None:
+        """Over `float_v`, a charger carries the standing load. `last` are the last answer's values."""
         self._steps = steps = {name: np.diff(rows[name]) for name in ODOMETER_FIELDS}
         self._epochs = (epochs.weights[1:] + epochs.weights[:-1]) / 2
         self._sensor_epochs = (epochs.sensor_weights[1:] + epochs.sensor_weights[:-1]) / 2
-        self.is_laid_up = (_standing_h(steps) > _LAID_UP_AFTER_H) & (rows["voltage_v"][1:] < float_v)
+        seen_h = steps["reading_h"] + steps["zero_h"]
+        self._is_worked = steps["moved"] > _STANDING_C * seen_h
+        self.is_laid_up = (_standing_h(seen_h, self._is_worked) > _LAID_UP_AFTER_H) & (
+            rows["voltage_v"][1:] < float_v
+        )
         self.drained_h = steps["zero_h"] * self.is_laid_up
         self.gaps = steps["gaps"].round()
-        unseen_days = np.maximum(steps["hours"] - steps["reading_h"] - steps["zero_h"], 0) / 24
+        unseen_days = np.maximum(steps["hours"] - seen_h, 0) / 24
         self.counting_var = (
             np.maximum(steps["counting_var"], 0) + _RESTING_SD_PER_ROOT_DAY**2 * unseen_days + 1e-10
         )
@@ -57,10 +62,15 @@ class Links:
         self.stray_var = np.where(
             self.gaps > 0, np.clip(steps["stray_var"], 0, _WIDEST_STRAY_SD**2), _WIDEST_STRAY_SD**2
         )
+        self._last_log_gains = self._log_gains(last)
         self._used_chance = np.clip(1 - (1 - used_share) ** self.gaps, _MISHAP_CHANCE, 0.99)
 
+    def _log_gains(self, values: Floats) -> Floats:
+        return np.asarray(values[NOW["size"]] + self._epochs @ values[AT["wear"]])
+
     def gains(self, values: Floats) -> Floats:
-        return np.asarray(np.exp(values[NOW["size"]] + self._epochs @ values[AT["wear"]]))
+        """While a battery stands, its count is mostly noise. It is no larger for not moving with that."""
+        return np.asarray(np.exp(np.where(self._is_worked, self._log_gains(values), self._last_log_gains)))
 
     def moves(self, values: Floats) -> Floats:
         seen = counted(self._steps, values, self._sensor_epochs @ values[AT["offset"]])
@@ -74,8 +84,8 @@ class Links:
         """
         steps, gain = self._steps, self.gains(values)
         derivatives = np.zeros((len(moves), len(MOVING)))
-        derivatives[:, NOW["size"]] = moves
-        derivatives[:, AT["wear"]] = self._epochs * moves[:, None]
+        derivatives[:, NOW["size"]] = by_gain = moves * self._is_worked
+        derivatives[:, AT["wear"]] = self._epochs * by_gain[:, None]
         derivatives[:, AT["offset"]] = -self._sensor_epochs * (gain * steps["reading_h"])[:, None]
         derivatives[:, NOW["idle"]] = gain * steps["zero_h"]
         derivatives[:, NOW["asymmetry"]] = gain * steps["charged"]

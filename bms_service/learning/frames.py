@@ -118,6 +118,11 @@ class Frames:
         looks = np.bincount(_kinds_of(self.rows), self.rows["looks"])
         return max(float(np.average(looks, weights=looks)) / _LOOKS_OF_A_KIND, 1.0)
 
+    @property
+    def span_both_ends(self) -> bool:
+        """Then the count alone tells the capacity."""
+        return bool(self.rows["floor_v"].any() and (self.rows["filter_soc"] > _FULL_SOC).any())
+
     def differences_v(self, cells: slice) -> Floats:
         units = self.differences[:, cells]
         return np.where(units == _UNHEARD, np.nan, units * _DIFFERENCE_UNIT_V)

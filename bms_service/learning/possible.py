@@ -9,6 +9,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW
 
 _FALL_SD_V, _GAIN_SD_C = 0.0005, 0.00005
 _HIGHEST_SHOULDER_V = 0.07  # the highest among the measured curves; more would be a top knee, short of full
+_PAST_KIN_SD = 0.02
 _ROUNDS = 4
 
 
@@ -27,8 +28,11 @@ class Possible:
         (falls, plain_falls_v), (gains, read_c) = _falls(plain), links.while_laid_up()
         by_values_v = np.vstack((falls, np.arange(COUNT) == NOW["shoulder"]))
         starts_v = np.append(plain_falls_v, -_HIGHEST_SHOULDER_V)
-        self._sums = np.vstack((by_values_v / _FALL_SD_V, gains / _GAIN_SD_C))
-        self._starts = np.concatenate((starts_v / _FALL_SD_V, read_c / _GAIN_SD_C))
+        kin = np.eye(COUNT)[AT["kin"]]
+        self._sums = np.vstack((by_values_v / _FALL_SD_V, gains / _GAIN_SD_C, kin / _PAST_KIN_SD))
+        self._starts = np.concatenate(
+            (starts_v / _FALL_SD_V, read_c / _GAIN_SD_C, np.full(len(kin), -1 / _PAST_KIN_SD))
+        )
 
     def _excess(self, values: Floats) -> Floats:
         return np.asarray(self._sums @ values + self._starts)

@@ -15,7 +15,7 @@ from bms_service.learning.voltage import VoltageModel
 
 _FILTER_JUMP_SOC = 0.04
 _ROUNDS, _FAR_ROUNDS, _NEAR_LENIENCY, _FAR_LENIENCY = 8, 14, 2.0, 8.0
-_OTHER_WEAR, _OTHER_SOC = 0.15, 0.2
+_OTHER_WEAR, _FAR_MORE_WEAR, _OTHER_SOC = 0.15, 0.3, 0.2
 _SMALL_CELLS_STRETCH = 0.15  # its logarithm
 _ALLOWED_FOR_WEAR = 0.15
 _OTHER_RAMP_SOC, _RAMP_TURNS = 0.07, 4
@@ -60,6 +60,13 @@ def _more_worn(guess: Guess, wear: float) -> Guess:
     return Guess(values, guess.soc * np.exp(wear), guess.was_used)
 
 
+def _emptied_sooner(guess: Guess, shortfall: float, by: str) -> Guess:
+    """The same charge from full in every frame, in a cell that is smaller by its `wear` or by its `size`."""
+    values = guess.values.copy()
+    values[AT[by]] += shortfall
+    return Guess(values, 1 - (1 - guess.soc) * np.exp(shortfall), guess.was_used)
+
+
 def _on_a_longer_ramp(guess: Guess) -> Guess:
     """A small cell's lower ramp is longer, and its low discharge branch passes for the bottom knee."""
     values = guess.values.copy()
@@ -92,14 +99,17 @@ def _with_other_resistance(rows: Records, solution: Solution, counted: Guess) ->
     return replace(counted, values=values)
 
 
-def _challengers(voltage: VoltageModel, best: Guess) -> list[Guess]:
+def _challengers(voltage: VoltageModel, leader: Solution) -> list[Guess]:
     """The same story higher and lower on the curve, and on another make's."""
+    best = leader.guess
     guesses = [replace(best, soc=best.soc + sign * _OTHER_SOC) for sign in (1, -1)]
     guesses += [replace(_more_worn(best, sign * _OTHER_WEAR), soc=best.soc) for sign in (1, -1)]
     if voltage.plain.stretches:
         values = best.values.copy()
         values[NOW["stretch"]] += _SMALL_CELLS_STRETCH
         guesses.append(replace(best, values=values))
+        if leader.has_been_full:  # with most of the upper plateau gone, the lower one passes for it
+            guesses.append(_emptied_sooner(best, _FAR_MORE_WEAR, "wear"))
     if voltage.plain.towards_kin_v.any():
         kinds = np.eye(KIN + 1, KIN)  # the last is the file's own
         nearest = abs(kinds - best.values[AT["kin"]]).sum(axis=1).argmin()
@@ -139,10 +149,13 @@ def search(smoother: Smoother, rows: Records, counted: Guess, turn: int | None) 
         solutions.append(smoother.solve(followed, _FAR_ROUNDS, _NEAR_LENIENCY))
     if (shortfall := smoother.shortfall_at_full(counted)) > _FILTER_JUMP_SOC:
         solutions.append(smoother.solve(_more_worn(counted, shortfall), _FAR_ROUNDS, _NEAR_LENIENCY))
+    if (shortfall := smoother.shortfall_at_floor(counted)) > _FILTER_JUMP_SOC:
+        guesses = [_emptied_sooner(counted, shortfall, by) for by in ("wear", "size")]
+        solutions += [smoother.solve(guess, _FAR_ROUNDS, _NEAR_LENIENCY) for guess in guesses]
     if resisted := _with_other_resistance(rows, solutions[0], counted):
         solutions.append(smoother.solve(resisted, _FAR_ROUNDS, _FAR_LENIENCY / 2))
     leader = min(solutions, key=lambda solution: solution.cost)
-    challengers = _challengers(smoother.voltage, leader.guess)
+    challengers = _challengers(smoother.voltage, leader)
     chosen = challengers if turn is None else challengers[turn % (4 * len(challengers) or 1) :][:1]
     solutions += [smoother.solve(guess, _FAR_ROUNDS, _FAR_LENIENCY / 2) for guess in chosen]
     if (turn or 0) % _RAMP_TURNS == 0 and _may_be_higher_on_ramp(smoother, leader):

@@ -104,7 +104,7 @@ class Smoother:
         prior: Prior,
         noise: Noise,
         start_sd: float,
-        used_share: float,
+        links: Links,
         leads: Floats,
         ohmic: Floats,
     ) -> None:
@@ -114,7 +114,7 @@ class Smoother:
         """
         self.epochs, self.prior = epochs, prior
         self.voltage = (AcidVoltageModel if plain.has_acid else VoltageModel)(plain, frames.rows, self.epochs)
-        self.links = Links(frames.rows, self.epochs, used_share, plain.top_knee_v)
+        self.links = links
         self._possible = Possible(plain, self.links)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
         self.noise, first = noise, frames.rows[0]
@@ -154,6 +154,11 @@ class Smoother:
         missing = np.where(point.is_led, point.bounds, point.response.shift)
         last = np.flatnonzero(point.is_led | point.response.is_full)[-1:]
         return float(np.log1p(missing[last] / np.maximum(guess.soc[last], 0.5)).sum())
+
+    def shortfall_at_floor(self, guess: Guess) -> float:
+        """The logarithm of how much deeper the last discharge to the floor would have to be to read so."""
+        last = np.flatnonzero(self.voltage.rows["floor_v"])[-1:]
+        return float(np.log1p(-self._point(guess).bounds[last] / np.maximum(1 - guess.soc[last], 0.2)).sum())
 
     def _counting_var(self, guess: Guess) -> Floats:
         return np.asarray(self.noise.counting * self.links.counting_var * self.links.gains(guess.values) ** 2)

@@ -23,7 +23,7 @@ from bms_service.learning.unknowns import AT
 from bms_service.learning.upsets import compare_cells
 from bms_service.learning.voltage import Response
 
-_YOUNG_STUDIES = 12
+_YOUNG_STUDIES, _NEW_GROUND_SOC = 12, 0.05
 _RIVAL_KEPT = 0.9  # from one study to the next, since a challenger must wait for its turn
 _TELLING_STRAY_SD = 0.1
 _MOST_GAIN = 5.0
@@ -51,6 +51,11 @@ def _used_share(smoother: Smoother, solution: Solution) -> float:
     telling = (links.gaps == 1) & (links.stray_var > _TELLING_STRAY_SD**2)
     chances = 1 / (1 + np.exp(-solution.odds_of_use[telling].clip(-30, 30)))
     return float((chances.sum() + 0.5) / (len(chances) + 1))
+
+
+def _is_on_new_ground(soc: Floats, solved: int) -> bool:
+    """Then the last answer has no claim over its rivals."""
+    return bool(soc.min() < soc[:solved].min(initial=1) - _NEW_GROUND_SOC)
 
 
 def _misfit(response: Response, sd_v: Floats, is_new: Flags) -> float:
@@ -101,13 +106,14 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     known = known.recalled(plain, rows)
     smoother = smoother_for(plain, frames, known, prior_for(plain, frames, known))
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
-    turn = None if known.studies < _YOUNG_STUDIES else int(known.studies)
+    is_young = known.studies < _YOUNG_STUDIES
+    turn = None if is_young or _is_on_new_ground(counted.soc, frames.solved) else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)
     if noisy := look_for_bypass(smoother, solution, frames, known):
         known, smoother = replace(known, counting_noise=noisy.noise.counting), noisy
         solution, rivalry = search(smoother, rows, counted, None)
     # The first answers are too rough to go by, and a few days never show a lead-acid bank's size.
-    if turn is not None and model.file.noise.capacity_sd_pct and not plain.has_acid:
+    if not is_young and model.file.noise.capacity_sd_pct and not plain.has_acid:
         kept, known = look_for_resize(plain, frames, known, solution.guess)
         if kept is not frames:
             return _study(model, kept, known)

@@ -13,6 +13,7 @@ from bms_service.cells.curves import Floats
 from bms_service.cells.model import ACID_TAPER_SD
 from bms_service.filters.compiled import Records
 from bms_service.filters.motion import OFFSET_WALK_SHARE, dead_band_c
+from bms_service.learning.frames import Frames
 from bms_service.learning.kin import KIN
 from bms_service.learning.plain import DEPARTURE_SOC, Plain, hats
 
@@ -127,15 +128,15 @@ class Prior:
         self,
         plain: Plain,
         epochs: Epochs,
-        repeats: float,
+        frames: Frames,
         past_wear: float,
         held: Floats,
         last_offset_c: float,
     ) -> None:
-        self.mean, self.epochs, self.repeats = np.zeros(COUNT), epochs, repeats
+        self.mean, self.epochs, self.repeats = np.zeros(COUNT), epochs, frames.repeats
         self._parts: list[_Part] = []
         self._hold = np.zeros((0, COUNT))  # a row for each sum that is held, over its deviation
-        self._believe_in_capacity(plain, epochs)
+        self._believe_in_capacity(plain, epochs, repeats=not frames.span_both_ends)
         self._believe_in_sensor(plain, epochs, last_offset_c)
         self._believe_in_curve(plain)
         self._believe_in_resistance(plain, epochs)
@@ -190,13 +191,14 @@ class Prior:
             moved = since - since[still]
             self._add(name, variance * np.outer(moved, moved), repeats=False, tail=1, seen_in=step)
 
-    def _believe_in_capacity(self, plain: Plain, epochs: Epochs) -> None:
+    def _believe_in_capacity(self, plain: Plain, epochs: Epochs, *, repeats: bool) -> None:
+        """Repeated, the label would outvote a single discharge from full to the floor."""
         file, cycles = plain.model.file, epochs.cycles_ago
-        self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, tail=1)
+        self._add("size", (0.8 * file.noise.capacity_sd_pct / 100 + 1e-4) ** 2, repeats=repeats, tail=1)
         self._add("stretch", (_MAKE_STRETCH_SD if file.generic else 0.01) ** 2, tail=1)
         each = np.eye(EPOCHS)
         wear_sd = _WEAR_SD if file.noise.capacity_sd_pct else 1e-4
-        self._add("wear", wear_sd**2, tail=1, seen_in=each[0], lean=_LEAN)
+        self._add("wear", wear_sd**2, repeats=repeats, tail=1, seen_in=each[0], lean=_LEAN)
         since_first = 0.001**2 * epochs.days_ago + 0.002**2 * cycles
         drift, steps = walk(since_first[0] - since_first), each[1:] - each[0]
         self._add("wear", drift, repeats=False, tail=len(steps), seen_in=steps)

@@ -16,6 +16,7 @@ _PROVEN_CAPACITY_SD = 0.04
 # In SOC: cells leave the factory a little large, retire at 80 %, and are only balanced when full.
 _UNSEEN_SURPLUS, _UNSEEN_WEAR = 0.06, 0.35
 _LARGE_CELLS_AGREE_SOC = 0.025  # on where the middle step is
+_MIDDLE_STEP_SOC = (0.55, 0.7)  # its foot and its head, on the plain curve
 _FURTHER_WEAR = 0.12  # with the prior's own doubt, this reaches to a battery that is due to retire
 
 
@@ -43,11 +44,11 @@ def _with_deviation(covariance: Floats, weights: Floats, sd: float) -> Floats:
     return np.asarray(covariance + np.outer(with_sum, with_sum) * (sd**2 - variance) / variance**2)
 
 
-def _short_of_full(solution: Solution, covariance: Floats) -> Lean:
+def _room_at_full(solution: Solution) -> float:
     """A finished charge reads full, but on a wide knee a low charging voltage leaves some room."""
     fullest, widening = solution.response.fullest, float(solution.guess.values[NOW["knee"]])
     room = min(widening * (1 - fullest), 1 - TOP_FOOT_SOC) if fullest and widening > 0 else 0.0
-    return Lean(covariance, at_empty=-max(room, 0.0) / 2, keeps_far_end=True)
+    return max(room, 0.0)
 
 
 def _on_a_plateau(solution: Solution, covariance: Floats, by_gain: Floats) -> Lean:
@@ -55,8 +56,6 @@ def _on_a_plateau(solution: Solution, covariance: Floats, by_gain: Floats) -> Le
 
     All three can only put SOC higher, and together only so far that its highest yet was still short of full.
     """
-    if solution.has_been_full:
-        return _short_of_full(solution, covariance)
     if by_gain @ covariance @ by_gain < _PROVEN_CAPACITY_SD**2:
         return Lean(covariance)
     covariance = _with_deviation(covariance, by_gain, (_UNSEEN_WEAR + _UNSEEN_SURPLUS) / 2 / Z_975)
@@ -69,15 +68,24 @@ def _on_a_plateau(solution: Solution, covariance: Floats, by_gain: Floats) -> Le
     return Lean(covariance, (above - below) / 2 / highest_soc)
 
 
-def _on_a_slope(solution: Solution, covariance: Floats, by_gain: Floats) -> Lean:
-    """Wear steepens the curve as another make would. What the prior held back of it may be an error."""
-    missed = _FURTHER_WEAR * solution.covariance @ solution.prior_precision[:, AT["wear"]].sum(axis=1)
+def _held_back(solution: Solution, covariance: Floats, by_gain: Floats, wear: float) -> Lean:
+    """By the error that so much more wear would leave, since the prior holds the answer back."""
+    missed = wear * solution.covariance @ solution.prior_precision[:, AT["wear"]].sum(axis=1)
     by_empty = solution.last_by_values - solution.guess.soc[-1] * by_gain
     return Lean(covariance, float(by_gain @ missed) / 2, float(by_empty @ missed) / 2, keeps_far_end=True)
+
+
+def _from_full(solution: Solution, covariance: Floats, by_gain: Floats) -> Lean:
+    """LFP's wear stays hidden until a discharge has reached the step that ends the upper plateau."""
+    hidden = float(np.interp(solution.response.position.min(), _MIDDLE_STEP_SOC, (0, 1)))
+    lean = _held_back(solution, covariance, by_gain, hidden * _FURTHER_WEAR)
+    return lean._replace(at_empty=lean.at_empty - _room_at_full(solution) / 2)
 
 
 def allow_for_wear(plain: Plain, solution: Solution, covariance: Floats, by_gain: Floats) -> Lean:
     """`by_gain` sums the unknowns to the logarithm of rated over true capacity."""
     if not plain.model.file.noise.capacity_sd_pct:
         return Lean(covariance)
-    return (_on_a_plateau if plain.stretches else _on_a_slope)(solution, covariance, by_gain)
+    if not plain.stretches:  # wear steepens a sloping curve as another make would
+        return _held_back(solution, covariance, by_gain, _FURTHER_WEAR)
+    return (_from_full if solution.has_been_full else _on_a_plateau)(solution, covariance, by_gain)

@@ -50,7 +50,8 @@ def test_the_derivatives_are_those_of_the_model(learnt, name):
     rows = learnt.frames.rows
     values, soc, epochs = learnt.knowledge.values.copy(), rows["soc"].astype(float), Epochs(rows)
     values[AT["on_charge"]] = values[AT["on_discharge"]] = 0  # the slopes leave these small terms out
-    voltage, links = VoltageModel(Plain(learnt.plain, 20), rows, epochs), Links(rows, epochs, 0.5, 3.4)
+    voltage = VoltageModel(Plain(learnt.plain, 20), rows, epochs)
+    links = Links(rows, epochs, 0.5, 3.4, values)
     links.drained_h[::7] = 0.5
     response, moves = voltage.respond(values, soc), links.moves(values)
     by_links = np.zeros((len(moves), len(values)))

@@ -47,7 +47,7 @@ def test_a_battery_that_is_laid_up_is_not_taken_to_charge_itself():
 def test_a_step_that_would_make_the_curve_fall_is_pulled_back_and_no_other():
     pack, *_ = lived_with(BOAT, 2)
     plain, rows = Plain(pack.learner.plain, 20), pack.learner.frames.rows
-    possible = Possible(plain, Links(rows, Epochs(rows), 0.5, plain.top_knee_v))
+    possible = Possible(plain, Links(rows, Epochs(rows), 0.5, plain.top_knee_v, np.zeros(COUNT)))
 
     def deepest_fall_v(change):
         curve_v = plain.ocv_v + plain.departures() @ change[AT["departure"]]
@@ -92,7 +92,10 @@ def test_a_gentle_knee_does_not_swell_the_capacity_of_a_lightly_used_battery(lea
 @pytest.mark.parametrize(("wanted_v", "allowed_v"), [(0.02, 0.02), (0.85, 0.07)])
 def test_a_shoulder_cannot_grow_into_a_knee_short_of_full(halfway, wanted_v, allowed_v):
     plain, rows = Plain(halfway.learner.plain, 20), halfway.learner.frames.rows
-    possible, change = Possible(plain, Links(rows, Epochs(rows), 0.5, plain.top_knee_v)), np.zeros(COUNT)
+    possible, change = (
+        Possible(plain, Links(rows, Epochs(rows), 0.5, plain.top_knee_v, np.zeros(COUNT))),
+        np.zeros(COUNT),
+    )
     change[AT["shoulder"]] = wanted_v
     kept = possible.kept(np.zeros(COUNT), change, 0.1**2 * np.eye(COUNT))
     assert kept[AT["shoulder"]] == pytest.approx(allowed_v, abs=1e-3)

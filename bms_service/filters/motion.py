@@ -17,6 +17,8 @@ from bms_service.filters.state import (
 from bms_service.filters.vectors import assign_sum
 
 OFFSET_WALK_SHARE = 0.02  # in a day: a sensor that is far off also drifts more
+STANDING_C = 0.004
+"""Under it, the count is mostly the sensor's error. A battery is no larger for not moving with that."""
 
 _DAY_S = 86_400.0
 _ANOTHER_MAKE_SOC_SD = 0.03
@@ -46,6 +48,7 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     efficiency = model.charge_efficiency if drive.current_a > 0 else 1.0
     motion.charge_soc = efficiency * drive.current_a * step_s / model.capacity_as
     motion.hours = step_s / 3600
+    motion.is_worked = abs(drive.net_a) * 3600 > STANDING_C * model.capacity_as
     days = step_s / _DAY_S
     moved = abs(drive.net_a) * step_s / model.capacity_as
     for entry in range(STATES):
@@ -105,6 +108,7 @@ def predict(component: Record, motion: Record, weight_of_charge: float) -> None:
     soc = mean[SOC] + by_gain * mean[CHARGE_GAIN]
     assign_sum(mean, ((motion.decay, mean), (1.0, motion.input)))
     mean[SOC] = soc
+    by_gain *= motion.is_worked
     for i in range(STATES):
         assign_sum(
             covariance[i], ((motion.covariance_decay[i], covariance[i]), (1.0, motion.covariance_noise[i]))

@@ -132,6 +132,7 @@ MOTION = np.dtype(
     [
         ("charge_soc", "f8"),
         ("hours", "f8"),
+        ("is_worked", "f8"),
         ("easing_decay", "f8"),
         ("counting_var", "f8"),  # of a usual sensor
         ("hysteresis_decay", "f8"),

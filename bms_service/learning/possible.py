@@ -22,7 +22,7 @@ def _falls(plain: Plain) -> tuple[Floats, Floats]:
 
 
 class Possible:
-    """The curve neither falls nor grows a knee, and a laid-up battery gains only the charge that is read."""
+    """The curve does not fall, grow a knee or pass its kin, and a laid-up battery gains only what is read."""
 
     def __init__(self, plain: Plain, links: Links) -> None:
         (falls, plain_falls_v), (gains, read_c) = _falls(plain), links.while_laid_up()

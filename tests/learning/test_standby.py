@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import numpy as np
 import pytest
 
 from bms_service import Pack
@@ -65,3 +66,10 @@ def test_a_sound_battery_keeps_its_size_through_months_of_float():
     standby.stand_by(4, 20)
     assert standby.pack.learner.lesson
     assert standby.last.capacity_ah == pytest.approx(100, abs=2)
+
+
+def test_a_noisy_sensor_on_float_does_not_swell_the_capacity_before_the_first_model():
+    pack, chance = Pack("lfp", capacity_ah=100), np.random.default_rng(0)
+    for time_s in range(0, 15 * DAY_S, STEP_S):
+        last = pack.step(time_s, chance.normal(-0.2, 0.1), [round(chance.normal(3.45, 0.0007), 3)])
+    assert last.capacity_ah == pytest.approx(100, abs=5)

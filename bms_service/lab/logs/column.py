@@ -8,6 +8,8 @@ from bms_service.lab.tables.headings import Heading, parse_heading
 from bms_service.lab.tables.table import Row
 
 _LOOSE_PREFIX = re.compile(r"(milli|micro|kilo)[ _-]?(amp|volt|watt|sec)", re.I)
+_SHORT_POWER = re.compile(r"^p_?(?:bat(?:t|tery)?|((?:dis)?charge))(?![a-z])", re.I)  # Pbat, pCharge
+_PHASE = re.compile(r"^Ua\b")  # an inverter's, which is not `uA`
 _GLUED_UNIT = re.compile(r"(?<=[a-z])(m[AV]|M[av])$")
 
 
@@ -31,7 +33,8 @@ class Column:
 def respelled(name: str) -> str:
     """With its unit as one word of its own, so that `batteryMilliAmps` is not in amperes."""
     name = _LOOSE_PREFIX.sub(lambda found: f" {found[1]}{found[2]}".lower(), name)
-    return _GLUED_UNIT.sub(r" \1", name.strip()).strip()
+    name = _SHORT_POWER.sub(r"battery \1 power ", _PHASE.sub("phase voltage", name.strip()))
+    return _GLUED_UNIT.sub(r" \1", name).strip()
 
 
 def columns_named(names: Row, units: Row) -> list[Column]:

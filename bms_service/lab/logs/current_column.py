@@ -20,6 +20,7 @@ from bms_service.lab.tables.units import unit_named
 _MOST_AMPERES_WITHOUT_A_UNIT = 500
 _MOST_AMPERES_OF_ONE_CELL, _MOST_AMPERES_OF_A_PACK = 100, 3000
 _MOST_KILOWATTS = 50
+_REGISTER_TOPS_A = (655.36, 6553.6)  # 16 bits of 10 or 100 mA
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,19 @@ def _counter_ratio(body: Body, time_s: Floats, current_a: Floats) -> tuple[Colum
         if np.count_nonzero(moved) >= 5:
             return column, typical(np.abs(np.diff(theirs[ticks]))[moved > 0] / moved[moved > 0])
     return None
+
+
+def refuse_wrapped_current(body: Body, current: CurrentColumn) -> None:
+    """A signed register that was read as unsigned puts each negative value just under its top."""
+    current_a = np.nan_to_num(current.read(body.head))
+    for top_a in _REGISTER_TOPS_A:
+        shares = current_a / top_a
+        is_split = ((shares >= 0) & (shares < 1) & (np.abs(shares - 0.5) > 0.2)).all()
+        if is_split and shares.max() > 0.99 and shares.min() < 0.3:
+            raise InputError(
+                f"{current.main.column} leaps to {current_a.max():g} A, as a negative current does that is "
+                f"read without its sign; take {top_a:g} A off such values, or if they are true, pass --sign"
+            )
 
 
 def _units_for(ratio: float, time: TimeColumn, current: CurrentColumn) -> dict[str, str]:

@@ -42,6 +42,9 @@ _COMPOUND = re.compile("(batterie|batterij|akku|accu|gesamt)(?=str|span|temp|lad
 _UNIT_BEFORE_ENTITY = re.compile(r"^\S{1,3}\.\w+ (?=\{entity_id)")  # Grafana's `A.mean {entity_id: ...}`
 _CELL_TAG = re.compile(r'(.*voltage)([^{]*\{(?:.*?[ ,])?)cell\w*[=:] ?"?(\d+)"?,? ?(.*)', re.I)
 _IDLE_WORD = re.compile(r"\d+|mean|avg|last|value|sensor|meter|dc")
+_SOLAR = re.compile("^[ivup]?pv|pv#?$|solar|panel|mppt")
+_HALVES = (Role.CHARGE_CURRENT, Role.DISCHARGE_CURRENT)
+_LOAD_CURRENT = re.compile("load(current|curr?|amps|i)?|(current|i)load")
 _OF_THE_FILE = (*TIME_ROLES, Role.INTERRUPTED, Role.BATTERY, Role.STEP)
 
 
@@ -188,7 +191,8 @@ def _labels(devices: Sequence[Device]) -> list[str]:
 
 def _each_alone(columns: list[Column]) -> list[Column]:
     """For a current and a voltage whose names share nothing, as from a shunt and a separate meter."""
-    for word, roles in ((_AMPS, CURRENT_ROLES), (_VOLTS, VOLTAGE_ROLES)):
+    halves = [(_AMPS, (role,)) for role in _HALVES if _has(columns, _HALVES)]  # one way needs the other
+    for word, roles in ((_AMPS, CURRENT_ROLES), *halves, (_VOLTS, VOLTAGE_ROLES)):
         if not _has(columns, roles):
             splits = [_split(column, word, roles) for column in columns]
             whole = [split if split and "cell" not in split[0].before else None for split in splits]
@@ -200,6 +204,28 @@ def _each_alone(columns: list[Column]) -> list[Column]:
     return columns
 
 
+def _without_loads(columns: list[Column]) -> list[Column]:
+    """A tester's load draws the battery's whole current, but a solar system's does not."""
+    if not any(_SOLAR.search(column.heading.key) for column in columns):
+        return columns
+    return [
+        replace(c, meaning=None) if c.meaning == (Role.CURRENT, 5) and says(_own_words(c), NO_BATTERY) else c
+        for c in columns
+    ]
+
+
+def with_load_for_discharge(columns: list[Column]) -> list[Column]:
+    """A charge controller's load draws on the battery, which so gets less than the charging current."""
+    if not _has(columns, (Role.CHARGE_CURRENT,)) or _has(columns, (Role.CURRENT, Role.DISCHARGE_CURRENT)):
+        return columns
+
+    def is_load(column: Column) -> bool:
+        key, _, unit, _ = column.heading
+        return bool(_LOAD_CURRENT.fullmatch(key)) and (unit.quantity == "current" if unit else key != "load")
+
+    return [replace(c, meaning=Meaning(Role.DISCHARGE_CURRENT, 1)) if is_load(c) else c for c in columns]
+
+
 def choose_device(
     columns: list[Column], has_numbers: Callable[[Column], bool], pack: str | None, current: Column | None
 ) -> Choice:
@@ -209,6 +235,7 @@ def choose_device(
         splits = ((column, _split(column, _AMPS, CURRENT_ROLES)) for column in columns)
         return {column.index: split[0] for column, split in splits if split and has_numbers(column)}
 
+    columns = _without_loads(columns)
     splits = devices_of_currents()
     if not splits and not any(column.role in CURRENT_ROLES for column in columns):
         columns = _with_power_for_current(columns)

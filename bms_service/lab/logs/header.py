@@ -9,7 +9,7 @@ from typing import Any
 from bms_service.errors import InputError
 from bms_service.lab.logs.candidates import likeliest
 from bms_service.lab.logs.column import Column, columns_named
-from bms_service.lab.logs.devices import Choice, choose_device
+from bms_service.lab.logs.devices import Choice, choose_device, with_load_for_discharge
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.times import date_in
@@ -51,7 +51,8 @@ class Header:
         columns, options = self._with_units_beside(columns_named(self.names, self.units)), self.options
         columns = self._with_dates_for_time(columns)
         current = _find(columns, options.current_column) if options.current_column else None
-        return choose_device(columns, self.has_numbers, options.pack, current)
+        columns, packs = choose_device(columns, self.has_numbers, options.pack, current)
+        return Choice(with_load_for_discharge(columns), packs)
 
     @property
     def columns(self) -> list[Column]:
@@ -74,7 +75,7 @@ class Header:
         if any(column.role in TIME_ROLES for column in columns):
             return columns
         rows = self.table.head[self.first_data_row : self.first_data_row + _ROWS_FOR_DATES]
-        texts = [{row[c.index] for row in rows if len(row) > c.index} for c in columns]
+        texts = [{_with_clock(*row[c.index :][:2]) for row in rows if len(row) > c.index} for c in columns]
         counts = [sum(":" in text and bool(date_in(text)) for text in each) for each in texts]
         if max(counts, default=0) <= len(rows) / 10:
             return columns
@@ -141,6 +142,11 @@ def _find(columns: Sequence[Column], wanted: str) -> Column | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def _with_clock(text: str, following: str = "") -> str:
+    """A date's time of day may stand in the next column."""
+    return f"{text} {following}" if text.strip() and ":" not in text and ":" in following else text
 
 
 def _numbers_in(row: Row) -> int:

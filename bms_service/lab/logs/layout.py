@@ -12,7 +12,7 @@ from bms_service.errors import InputError
 from bms_service.lab.logs.board_columns import BoardColumns
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
-from bms_service.lab.logs.current_column import check_unstated_units, find_current
+from bms_service.lab.logs.current_column import check_unstated_units, find_current, refuse_wrapped_current
 from bms_service.lab.logs.log import Floats, Log
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import listed, mean_of_known, median_of_known, typical
@@ -67,6 +67,8 @@ class Layout:
         voltage_unit = (self._pack_voltage or self._voltages[0]).format.unit.symbol
         is_one_cell = typical(self._read_total_v(body.head)) < _MOST_CELL_V
         check_unstated_units(body, self.time, self._current, voltage_unit, is_one_cell)
+        if not options.sign:
+            refuse_wrapped_current(body, self._current)
         self.shared_stamp_s = shared_stamp_s(body, self.time)
         self.cell_count = len(self._voltages)
         self.defines_sign = self._current.main.column.name.casefold() in _FORMAT_DEFINES_SIGN

@@ -106,8 +106,9 @@ def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Qua
         return []
     header = body.header
     columns = header.having(Role.TEMPERATURE)
-    if not columns and time.heading.key in ("t", "time"):  # a bare "T" beside the time
+    if not columns:  # a bare "T" beside the time
         columns = [c for c in header.columns if c.heading[:3] == ("t", (), None) and c != time]
+        columns = [c for c in columns if c.name == "T" or time.heading.key in ("t", "time")]
     if options.temperature_column:
         columns = [named(body.header, options.temperature_column, "temperature")]
     sensors = {}
@@ -122,7 +123,7 @@ def find_temperatures(body: Body, time: Column, options: LogOptions) -> list[Qua
     working = [column for column in sensors if low_c < typical(readings[column]) < high_c]
     connected = [column for column in working if np.nan_to_num(readings[column]).any()]  # spare inputs read 0
     best = best_ranked(connected or working or columns)
-    own = [column for column in best if "batt" in column.heading.key]  # a plain one may be an inverter's
+    own = [column for column in best if "bat" in column.heading.key]  # a plain one may be an inverter's
     chosen = [sensors[column] for column in own or best]
     if chosen and all(_may_be_tenths(body, sensor) for sensor in chosen):
         raise AmbiguityError(

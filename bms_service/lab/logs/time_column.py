@@ -1,6 +1,7 @@
 """Chooses a log's time column, and reads it as seconds."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -12,15 +13,18 @@ from bms_service.lab.logs import times
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.date_formats import WHOLE_DATE, DateFormat, format_hidden_in
+from bms_service.lab.logs.devices import words_in
 from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, best_ranked, known_unit, named, quantity, typical
 from bms_service.lab.logs.questions import AmbiguityError
-from bms_service.lab.logs.vocabulary import TIME_ROLES, Role
+from bms_service.lab.logs.vocabulary import TIME_ROLES, Meaning, Role
 from bms_service.lab.tables.numbers import NumberFormat, looks_numeric
 
 _UNITS = ("ns", "us", "ms", "s", "min", "h", "d")
 _SPREADSHEET_DAYS_TO_1970 = 25569
+_VAGUE = Meaning(Role.TIME, 1)  # such as `T`, `S` and `Second`
+_DATE_PARTS = ("year", "month", "day", "hour", "min(ute)?", "sec(ond)?")
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,11 @@ def _mostly(test: Callable[[str], object], texts: Sequence[str]) -> bool:
 
 
 def _stamps(body: Body, columns: Sequence[Column], options: LogOptions) -> TimeColumn:
-    """From one column, or from a date and a time of day."""
+    """From one column, from a date and a time of day, or from a column for each of their parts."""
+    form = "{}/{}/{} {}:{}:{}" if len(columns) == len(_DATE_PARTS) else " ".join(["{}"] * len(columns))
 
     def texts(block: Block) -> Iterator[str]:
-        return (" ".join(map(str.strip, parts)) for parts in zip(*(block[c] for c in columns), strict=True))
+        return (form.format(*map(str.strip, row)) for row in zip(*(block[c] for c in columns), strict=True))
 
     order, is_certain = options.date_order, True
     if order is None:
@@ -57,6 +62,13 @@ def _stamps(body: Body, columns: Sequence[Column], options: LogOptions) -> TimeC
         lambda block: np.array([times.stamp_s(text, order) for text in texts(block)]),
         f"{' and '.join(map(str, columns))} as dates ({order}{doubt})",
     )
+
+
+def _date_parts(body: Body) -> list[Column]:
+    """A column for each, from the year to the second, or none."""
+    columns = body.header.columns
+    found = [c for part in _DATE_PARTS for c in columns if re.fullmatch(f"{part}s?", c.heading.key)]
+    return found if len(found) == len(_DATE_PARTS) else []
 
 
 def _is_date_alone(body: Body, column: Column) -> bool:
@@ -149,7 +161,8 @@ def _guess_unit(body: Body, time: Quantity) -> TimeColumn:
     steps = np.abs(np.diff(values))
     size, step = typical(values), typical(steps[steps > 0])
     for least, symbol in ((1e18, "ns"), (1e15, "us"), (1e12, "ms"), (1e9, "s")):
-        if least < size < 5 * least:
+        is_days_apart = step > 1e5 * least / 1e9  # as microseconds since a start would be
+        if least < size < 5 * least and not is_days_apart:
             return TimeColumn(
                 time.column, time.taken_as(symbol).read, f"{time.column} as Unix time in {symbol}"
             )
@@ -159,8 +172,9 @@ def _guess_unit(body: Body, time: Quantity) -> TimeColumn:
         note = f"{time.column} as a spreadsheet's dates"
         return TimeColumn(time.column, lambda block: serial.read(block).round(3), note)
     if size > 1e9:
-        raise InputError(
-            f"{time.column} holds {size:.0f}, which is no Unix time; pass --date-format or --time-unit"
+        raise AmbiguityError(
+            f"{time.column} holds {size:.0f}, which is no Unix time; pass --date-format or --time-unit",
+            time_unit="us" if 1e4 < step < 1e8 and size < 1e11 else None,
         )
     is_oscilloscope = any(column.heading.key.startswith("ch") for column in body.header.having(Role.CHANNEL))
     if (step < 0.0099 or step >= 100 or _may_be_ticks(steps[steps > 0])) and not is_oscilloscope:
@@ -181,6 +195,8 @@ def _numbers(body: Body, column: Column, options: LogOptions) -> TimeColumn:
             "seconds; pass --date-format",
             date_format=pattern,
         )
+    if not time.is_stated and {"ms", "millis"} & set(words_in(column.name)):  # ms_today
+        time = replace(time.taken_as("ms"), is_stated=True)
     paced = None if options.time_unit else _unit_by_stamps(body, time)
     if paced and (paced != time.format.unit.symbol or not time.is_stated):
         # Some Digatron exports write milliseconds under "Program Duration#s".
@@ -194,12 +210,13 @@ def _numbers(body: Body, column: Column, options: LogOptions) -> TimeColumn:
 
 
 def _is_timer(body: Body, column: Column) -> bool:
-    """An uptime hides each outage. A board's `runtime` is often the time left, where a cycler's rises."""
-    if column.heading.key != "runtime":
+    """An uptime hides each outage. Unless they rise, `runtime` is the time left and `T` a temperature."""
+    if column.heading.key != "runtime" and column.meaning != _VAGUE:
         return column.heading.key == "uptime"
     values = NumberFormat(body.usual_mark, known_unit("s", "time")).read(body.head[column])
     steps = np.diff(values[np.isfinite(values)])
-    return bool(np.count_nonzero(steps <= 0) > len(steps) / 10)
+    steps = -steps if column.meaning == _VAGUE and typical(steps) < 0 else steps  # the newest row is first
+    return bool((steps <= 0).sum() > len(steps) / 10 or (steps < 0).sum() > len(steps) / 100)
 
 
 def _choose(body: Body, options: LogOptions) -> Column:
@@ -258,6 +275,15 @@ def refuse_still_time(body: Body, time: TimeColumn) -> None:
         )
 
 
+def _refuse_wandering_time(body: Body, time: TimeColumn) -> None:
+    """`S` may be a speed, and `Second` only that of the minute."""
+    fewer, more = sorted(_steps(body, time)[:2])
+    if fewer > 2 and (fewer > more / 10 or 50 <= np.nanmax(time.read(body.head)) < 60):
+        raise InputError(
+            f"{time.column} keeps falling back, so it may not be the time; export one, or pass --time-column"
+        )
+
+
 def find_time(body: Body, options: LogOptions) -> TimeColumn:
     header = body.header
     if header.sample_interval_s and not options.time_unit:
@@ -269,6 +295,8 @@ def find_time(body: Body, options: LogOptions) -> TimeColumn:
     texts = body.head[column]
     if options.date_format:
         return _in_format(body, column, options.date_format)
+    if column in (parts := _date_parts(body)):
+        return _stamps(body, parts, replace(options, date_order="ymd"))
     if _mostly(times.clock_parts, texts):
         time = _clock(body, column, options)
     elif _mostly(times.date_in, texts):
@@ -285,6 +313,8 @@ def find_time(body: Body, options: LogOptions) -> TimeColumn:
     if column.role is Role.TIME and not header.having(Role.STEP_TIME) and (steps or header.indent):
         restarts = _falls_at_steps(body, time, steps)
     if not restarts:
+        if column.meaning == _VAGUE and not (time.wraps_at_s or options.time_column):
+            _refuse_wandering_time(body, time)
         return time
     note = f"{time.note}, which starts again at each step; the steps are laid end to end"
     return replace(time, note=note, wraps_at_s=None, restarts_with=header.having(Role.STEP))

@@ -23,11 +23,15 @@ _STAMP = re.compile(
     r"(?:[a-z]{3,9},? (?=\d+ [a-z]|[a-z]))?"  # a weekday
     r"(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4})"
     r"(?:[t_, ]+(?P<clock>\d\d?:[\d:.,]+(?: ?[ap]\.?m\.?)?) ?(?P<named>[a-z]{1,5})? ?"
-    r"(?P<zone>[-+]\d\d:?\d\d)?(?: \(.*\))?)?",
+    r"(?P<zone>[-+]\d\d:?\d\d)?(?: \(.*\)| [a-z]{3,5})?)?",
     re.I,
 )
 # Java and the `date` command put the year last: Fri Mar 27 19:03:58 CDT 2026.
 _YEAR_LAST = re.compile(r"((?:[a-z]{3} )?[a-z]{3} +\d\d?) (\d\d?:\d\d.*) (\d{4})", re.I)
+# As in a file's name, which can hold no colon, and in NUT's 20260327 190358.
+_NO_COLONS = re.compile(
+    r"(\d{4}|\d\d(?=\D))([-/._]?)(\d\d)\2(\d{4}|\d\d)[-t_ ](\d\d)([-._]?)(\d\d)\6(\d\d(?:\D.*)?)", re.I
+)
 # Only the change to summer time and back alters a step, so a name that zones share does no harm.
 _ZONE_HOURS = {
     **{"nst": -3.5, "ndt": -2.5, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5},
@@ -68,6 +72,9 @@ def clock_s(text: str, pair_unit_s: float = 3600.0) -> float:
 
 def _stamp_parts(text: str) -> re.Match[str] | None:
     text = _plain(text)
+    if bare := _NO_COLONS.fullmatch(text):
+        date = (bare[2].strip("_") or "-").join(bare.group(1, 3, 4))
+        text = f"{date} {':'.join(bare.group(5, 7, 8))}"
     year_last = _YEAR_LAST.fullmatch(text)
     return _STAMP.fullmatch(year_last.expand(r"\1 \3 \2") if year_last else text)
 

@@ -111,8 +111,9 @@ _PATTERNS = [(Meaning(role, rank), quantity, re.compile(names)) for role, rank, 
 _SOMETHING_ELSE = re.compile(
     "lim|max|min|set|range|control|target|cutoff|start|end|delta|diff|err|ref|aux|abs|ocv|open|nominal|ece"
     "|pv|solar|grid|mains|inverter|^[iuv]?ac|balanc|circuit|mos|fet|board|pcb|internal|^d[ivt]|cap|energy|amp.*h"
-    "|motor|phase"
+    "|motor|phase|panel|mppt|alternator|buck|^tx"
 )
+_ELECTRONICS = re.compile("cpu|mcu|^esc|^inv|dcdc|controller|radiator|sink|inner|^t(emp)?int$")
 _SOME_CLOCK = re.compile("(sample|log|record|acquisition|measure|measurement)time|time(offset|sincestart)")
 _BY_UNIT = {
     "current": Meaning(Role.CURRENT, 5),
@@ -129,10 +130,12 @@ def meaning_of(heading: Heading) -> Meaning | None:
     quantity = heading.unit.quantity if heading.unit else None
     if quantity == "charge":
         return Meaning(Role.COUNTER, 0)
-    if quantity == "share" and re.fullmatch("(battery|batt?)(capacity)?", heading.key):
+    if quantity == "share" and re.fullmatch("(remaining)?(battery|batt?)(capacity)?", heading.key):
         return Meaning(Role.BOARD_SOC, 1)
     if quantity == "time" and heading.key in _TIME_BY_UNIT:
         return Meaning(_TIME_BY_UNIT[heading.key], 0)
+    if quantity == "temperature" and _ELECTRONICS.search(heading.key) and "bat" not in heading.key:
+        return None
     for meaning, needed, pattern in _PATTERNS:
         if quantity in (None, needed) and pattern.fullmatch(heading.key):
             return meaning
@@ -142,6 +145,8 @@ def meaning_of(heading: Heading) -> Meaning | None:
         return _BY_UNIT[quantity]._replace(rank=1)
     if quantity == "temperature" and heading.key == "t":
         return Meaning(Role.TEMPERATURE, 0)
+    if quantity == "current" and (way := re.fullmatch("(dis)?charg(e|ing)", heading.key)):  # Charge Amps
+        return Meaning(Role.DISCHARGE_CURRENT if way[1] else Role.CHARGE_CURRENT, 1)
     return None if _SOMETHING_ELSE.search(heading.key) else _BY_UNIT.get(quantity or "")
 
 

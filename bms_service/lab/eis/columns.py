@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bms_service.errors import InputError
-from bms_service.lab.tables.headings import parse_heading
+from bms_service.lab.tables.headings import Heading, parse_heading
 from bms_service.lab.tables.numbers import (
     NumberFormat,
     choose_mark,
@@ -39,9 +40,17 @@ _NAMES = {
 }
 
 
+def _heading(name: str, unit_below: str = "") -> Heading:
+    spelled = fold(name).replace("\u2032", "'").replace('"', "''")
+    spelled = re.sub(r"(?<=') ?\([ab]\)", "", spelled)  # ZView's Z'(a) and Z''(b) name no unit
+    return parse_heading(spelled.replace("'", "p").replace("(z)", "z"), unit_below)
+
+
 def _role(name: str) -> str | None:
-    spelled = fold(name).replace("\u2032", "p").replace("'", "p").replace('"', "pp")
-    key = parse_heading(re.sub(r"\((z)\)", r"\1", spelled)).key
+    return _role_of_key(_heading(name).key)
+
+
+def _role_of_key(key: str) -> str | None:
     return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, key)), None)
 
 
@@ -73,6 +82,19 @@ class SpectrumTable:
     def texts(self, role: str) -> list[str]:
         return [row[self.index[role]].strip() if role in self.index else "" for row in self._rows]
 
+    def repeats(self, role: str) -> bool:
+        """Whether a second column has this role and unit, be it numbered like `real.1`."""
+        headings = map(_heading, self._names)
+        units = Counter(each.unit for each in headings if _role_of_key(each.key.rstrip("#")) == role)
+        return any(count > 1 for count in units.values())
+
+    def has_unit(self, role: str) -> bool:
+        heading = _heading(self._names[self.index[role]], self._units[self.index[role]])
+        return bool(heading.unit or unit_beside(self.texts(role)))
+
+    def holds_complex(self) -> bool:
+        return any(np.isfinite(_complex(text)) for text in self.texts("complex"))
+
     def is_negated(self, role: str) -> bool:
         return fold(self._names[self.index[role]]).startswith(("-", "\u2212", "neg", "minus"))
 
@@ -94,7 +116,7 @@ class SpectrumTable:
 
     def _unit(self, role: str, usual: Unit) -> Unit:
         name = self._names[self.index[role]]
-        heading = parse_heading(re.sub(r"(?i)\(z\)", "z", name), self._units[self.index[role]])
+        heading = _heading(name, self._units[self.index[role]])
         if heading.strange_unit or (heading.unit and heading.unit.quantity != usual.quantity):
             raise InputError(f"the unit of {name!r} is not known; use one of {symbols_of(usual.quantity)}")
         return heading.unit or usual

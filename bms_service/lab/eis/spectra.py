@@ -1,7 +1,5 @@
 """Reads impedance spectra: one to a file, or many in a long table."""
 
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,15 +9,14 @@ from numpy.typing import NDArray
 
 from bms_service.errors import InputError
 from bms_service.lab.eis.columns import SpectrumTable, open_spectrum_table
+from bms_service.lab.eis.file_names import soc_in_name
+from bms_service.lab.eis.sweeps import FEWEST_FREQUENCIES, labelled_rows, sweeps_in
 from bms_service.lab.tables.files import naming
 
-FEWEST_FREQUENCIES = 6
+_MOST_DRIFT_PCT = 5
+_FULLEST_FRACTION = 1.05
 _FREQUENCY_FILE = "frequencies"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".mpt", ".dta", ".xls", ".xlsx", ".gz")
-_SOC_IN_NAME = (
-    re.compile(r"(?<![a-z])soc[ _=-]?(\d+(?:\.\d+)?)", re.I),
-    re.compile(r"(\d+(?:\.\d+)?)[ _-]?(?:%|pct)?[ _-]?soc(?![a-z])", re.I),
-)
 _LAYOUTS = [
     {frequency, *impedance}
     for frequency in ("frequency", "frequency_id")
@@ -61,51 +58,73 @@ def _impedances_ohm(table: SpectrumTable) -> NDArray[np.complex128]:
     def signed(role: str, unit: str) -> NDArray[np.float64]:
         return table.numbers(role, unit) * (-1 if table.is_negated(role) else 1)
 
+    def refuse_repeated(*roles: str) -> None:
+        if all(map(table.repeats, roles)):
+            raise InputError(
+                "it has several spectra side by side; put them one under another, or each in its own file"
+            )
+
     if {"real", "imaginary"} <= set(table.index):
+        refuse_repeated("real", "imaginary")
         return np.asarray(table.numbers("real", "ohm") + 1j * signed("imaginary", "ohm"), complex)
-    if {"modulus", "phase"} <= set(table.index):
-        return np.asarray(table.numbers("modulus", "ohm") * np.exp(1j * signed("phase", "deg")), complex)
-    return table.complex_ohm()
+    if not {"modulus", "phase"} <= set(table.index) and table.holds_complex():
+        refuse_repeated("complex")
+        return table.complex_ohm()
+    if "phase" not in table.index:
+        raise InputError("its impedance is no complex number and has no phase; add a column 'phase (deg)'")
+    modulus = "modulus" if "modulus" in table.index else "complex"
+    refuse_repeated(modulus, "phase")
+    phase_rad = signed("phase", "deg")
+    if not table.has_unit("phase") and np.degrees(abs(phase_rad)).max() <= np.pi / 2:
+        raise InputError("its phase may be in degrees or radians; name it 'phase (deg)' or 'phase (rad)'")
+    return np.asarray(table.numbers(modulus, "ohm") * np.exp(1j * phase_rad), complex)
 
 
 def _socs_pct(table: SpectrumTable, path: Path) -> NDArray[np.float64]:
-    if "soc" in table.index:
-        return (100 * table.numbers("soc", "%", may_lack=True)).round(9)
-    found = next(filter(None, (pattern.search(path.name) for pattern in _SOC_IN_NAME)), None)
-    return np.full(len(table.row_numbers), float(found[1]) if found else np.nan)
+    if "soc" not in table.index:
+        return np.full(len(table.row_numbers), soc_in_name(path.name), float)
+    soc_pct = (100 * table.numbers("soc", "%", may_lack=True)).round(9)
+    above_zero = soc_pct[soc_pct > 0]
+    if table.has_unit("soc") or not len(above_zero) or above_zero.max() > _FULLEST_FRACTION:
+        return soc_pct
+    if above_zero.min() >= 1:
+        raise InputError("an SOC of 1 may be 1 % or full; name its column 'SOC (%)' or 'SOC (fraction)'")
+    return (100 * soc_pct).round(9)
 
 
-def _sweeps(rows: list[int], frequency_hz: NDArray[np.float64]) -> Iterator[list[int]]:
-    """A new sweep starts where the first frequency comes round again."""
-    start = 0
-    for at in range(1, len(rows)):
-        if at - start >= FEWEST_FREQUENCIES and frequency_hz[rows[at]] == frequency_hz[rows[start]]:
-            yield rows[start:at]
-            start = at
-    yield rows[start:]
+def _sweep_soc_pct(name: str, soc_pct: NDArray[np.float64]) -> float | None:
+    given = soc_pct[np.isfinite(soc_pct)]
+    if not len(given):
+        return None
+    if np.ptp(given) > _MOST_DRIFT_PCT:
+        raise InputError(
+            f"the SOC of {name!r} runs from {given.min():g} to {given.max():g} % in one sweep; "
+            "give each sweep one SOC"
+        )
+    return float(np.median(given))
 
 
 def _read_file(path: Path) -> Iterator[Spectrum]:
     table = open_spectrum_table(path, _LAYOUTS)
     if table is None:
         raise InputError("found no spectrum; name its columns, as in 'frequency (Hz),real (ohm),imag (ohm)'")
+    if not table.row_numbers:
+        raise InputError("it has a header but no rows; export it again")
     frequency_hz, impedance_ohm, soc_pct = (
         _frequencies_hz(table, path),
         _impedances_ohm(table),
         _socs_pct(table, path),
     )
     voltage_v = table.numbers("voltage", "V", may_lack=True) if "voltage" in table.index else soc_pct * np.nan
-    groups = defaultdict(list)
-    for row, labels in enumerate(zip(table.texts("cell"), table.texts("sweep"), strict=True)):
-        if frequency_hz[row] > 0:  # BioLogic writes the rows between sweeps with a frequency of 0
-            groups[*labels, None if np.isnan(soc_pct[row]) else float(soc_pct[row])].append(row)
+    groups = labelled_rows(table.texts("cell"), table.texts("sweep"), soc_pct, frequency_hz)
     if not groups:
-        raise InputError("it has a header but no rows; export it again")
-    for (cell, sweep, soc), group in groups.items():
-        sweeps = list(_sweeps(group, frequency_hz))
+        raise InputError("it has no frequency above 0; export it again")
+    for (cell, sweep, label_pct), group in groups:
+        sweeps = sweeps_in(group, frequency_hz)
+        label = [sweep or cell, "" if label_pct is None else f"{label_pct:g} %"] * (len(groups) > 1)
         for count, rows in enumerate(sweeps, 1):
-            parts = [path.name, *([sweep or cell, "" if soc is None else f"{soc:g} %"] * (len(groups) > 1))]
-            name = " ".join(filter(None, [*parts, f"#{count}" * (len(sweeps) > 1)]))
+            name = " ".join(filter(None, [path.name, *label, f"#{count}" * (len(sweeps) > 1)]))
+            soc = _sweep_soc_pct(name, soc_pct[rows])
             rows.sort(key=lambda row: frequency_hz[row])
             _check(name, frequency_hz[rows], impedance_ohm[rows], soc)
             mirrored = bool(np.median(impedance_ohm[rows[:3]].imag) > 0 and frequency_hz[rows[2]] < 10)

@@ -213,6 +213,11 @@ class Pack:
         """Whether the voltage's response says that the current has the wrong sign."""
         return self._sign.contradicted
 
+    @property
+    def temperature_bars_s(self) -> tuple[float, float]:
+        """How long temperature would bar discharge, and charge, if no probe were read again."""
+        return self._bounds.temperature.barred_for_s()
+
     def warm_up(self) -> None:
         """Compile now, or load from the cache, all that would otherwise hold up the first samples."""
         twin = self.from_settings(self.settings.model_copy(update={"series": 1}))
@@ -226,7 +231,7 @@ class Pack:
 
     def snapshot(self) -> dict[str, Any]:
         """A copy of all that was learnt, as dicts, lists, numbers and numpy arrays."""
-        return take_snapshot(self._memory, self._guard)
+        return take_snapshot(self._memory, self._guard, self._bounds.temperature)
 
     def restore(
         self, snapshot: dict[str, Any], away_s: float | None = None, current_ratio: float = 1.0
@@ -237,7 +242,9 @@ class Pack:
         A damaged or newer snapshot raises `InputError` and changes nothing.
         """
         restored = self.from_settings(self.settings)
-        notes = restore_snapshot(restored._memory, restored._guard, snapshot, away_s, current_ratio)
+        notes = restore_snapshot(
+            restored._memory, restored._guard, restored._bounds.temperature, snapshot, away_s, current_ratio
+        )
         if self.learner and restored.learner:
             restored.learner.submit, restored.learner.note_drop = self.learner.submit, self.learner.note_drop
         vars(self).update(vars(restored))

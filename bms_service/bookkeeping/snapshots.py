@@ -13,13 +13,13 @@ from bms_service.learning.saving import load_learner, save_learner
 _VERSION = 2
 
 
-class SavedGuard(Protocol):
-    def snapshot(self) -> dict[str, Any]: ...
+class SavedCheck(Protocol):
+    def snapshot(self) -> dict[str, Any] | None: ...
 
     def restore(self, saved: dict[str, Any], away_s: float) -> None: ...
 
 
-def take_snapshot(memory: Memory, guard: SavedGuard) -> dict[str, Any]:
+def take_snapshot(memory: Memory, guard: SavedCheck, probes: SavedCheck) -> dict[str, Any]:
     model, health = memory.model, memory.health
     return {
         "version": _VERSION,
@@ -40,17 +40,25 @@ def take_snapshot(memory: Memory, guard: SavedGuard) -> dict[str, Any]:
         "totals": memory.totals.snapshot(),
         "findings": memory.findings.snapshot(),
         "guard": guard.snapshot(),
+        "probes": probes.snapshot(),
         "learner": memory.learner and save_learner(memory.learner),
     }
 
 
 def restore_snapshot(
-    memory: Memory, guard: SavedGuard, snapshot: dict[str, Any], away_s: float | None, current_ratio: float
+    memory: Memory,
+    guard: SavedCheck,
+    probes: SavedCheck,
+    snapshot: dict[str, Any],
+    away_s: float | None,
+    current_ratio: float,
 ) -> list[str]:
     """Fill a new memory, which is of no use after an `InputError`. Returns notes on what was left out."""
     try:
         if snapshot["version"] > _VERSION:
             raise InputError(f"pack state version {snapshot['version']} is too new; upgrade bms-service")
+        if snapshot.get("probes") is not None:  # time that is only assumed ends no hold
+            probes.restore(snapshot["probes"], max(away_s or 0.0, 0.0))
         away_s = UNKNOWN_ABSENCE_S if away_s is None else max(away_s, 0.0)
         return _fill(memory, guard, snapshot, away_s, current_ratio)
     except InputError:
@@ -60,7 +68,7 @@ def restore_snapshot(
 
 
 def _fill(
-    memory: Memory, guard: SavedGuard, saved: dict[str, Any], away_s: float, current_ratio: float
+    memory: Memory, guard: SavedCheck, saved: dict[str, Any], away_s: float, current_ratio: float
 ) -> list[str]:
     model, series = memory.model, memory.settings.series
     memory.temperature_c = float(finite(saved["temperature_c"], ()))

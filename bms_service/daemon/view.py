@@ -4,6 +4,7 @@ Only the daemon writes to these objects, and only on the event loop. It replaces
 sample whole and never changes one, so a reader may keep it.
 """
 
+import math
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
@@ -50,6 +51,8 @@ class PackView(_Chronicled):
     """The latest, widened while the source is stale. None before the first sample."""
     remembered: Estimate | None = None
     """From the saved state, for the pack's bank to go by until there is an `estimate`."""
+    barred_until_s: tuple[float, float] = (-math.inf, -math.inf)
+    """Likewise: until when its temperature bars discharge, and charge, by the monotonic clock."""
     forecast: Forecast | None = None
     """The latest. None before the first one, and while the source is stale."""
     sample: Sample | None = None

@@ -19,7 +19,7 @@ class Bounds:
         )
         window = temperature_window(model.file.chemistry, settings)
         self._voltage = VoltageBounds(memory, most_a)
-        self._temperature = TemperatureBounds(window, most_a, model.capacity_ah, memory.findings)
+        self.temperature = TemperatureBounds(window, most_a, model.capacity_ah, memory.findings)
 
     def caps(
         self,
@@ -31,7 +31,7 @@ class Bounds:
     ) -> Caps:
         """Of equal bounds, the one that says most of the cause is named."""
         caps = self._voltage.caps(sample, current_a, step_s)
-        if (thermal := self._temperature.caps(sample.probes_c, current_a, step_s)) is not NO_CAPS:
+        if (thermal := self.temperature.caps(sample.probes_c, current_a, step_s)) is not NO_CAPS:
             caps = _least(caps, thermal)
         if discharge_allowed_a is None and charge_allowed_a is None:
             return caps

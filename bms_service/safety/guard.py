@@ -213,10 +213,12 @@ class Guard:
             )
 
     def snapshot(self) -> dict[str, Any]:
-        """A restart must not make a charger's voltage the battery's. Cells are judged afresh."""
-        return {"hold": self._string.hold and asdict(self._string.hold)}
+        """A restart must not make a charger's voltage the battery's, nor a frozen reading a live one."""
+        return {"hold": self._string.hold and asdict(self._string.hold), "stuck": self._stuck.snapshot()}
 
     def restore(self, saved: dict[str, Any], away_s: float) -> None:
         if (hold := saved["hold"]) is not None:
             self._string.hold = Hold(*(float(finite(hold[name], ())) for name in Hold.__dataclass_fields__))
+        if "stuck" in saved:
+            self._stuck.restore(saved["stuck"])
         self.pass_unseen(away_s)

@@ -1,9 +1,11 @@
 """Whether a reading stays exactly the same when the cell's voltage must have changed."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from bms_service.bookkeeping.saved_belief import finite
 from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import inlined, kernel
 from bms_service.safety.physics import Physics
@@ -109,6 +111,18 @@ class StuckCheck:
 
     def stuck_cells(self) -> list[int]:
         return np.flatnonzero(self.rows[:-1, _OVERDUE_S] >= _STUCK_AFTER_S).tolist()
+
+    def snapshot(self) -> dict[str, Any]:
+        cells = self.stuck_cells()
+        return {"cells": cells, "voltages_v": self.rows[cells, _LAST_V].tolist()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """However long the absence, only another reading shows that one is live again."""
+        cells = list(saved["cells"])
+        if not all(cell in range(self._series) for cell in cells):
+            raise ValueError("a stuck cell is not of this pack")
+        self.rows[cells, _LAST_V] = finite(saved["voltages_v"], (len(cells),))
+        self.rows[cells, _OVERDUE_S] = _STUCK_AFTER_S
 
 
 def _last_digit_v(voltages_v: Floats, cells_in_reading: int) -> float:

@@ -1,9 +1,10 @@
 """What the coldest and the hottest probe allow."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bms_service.bookkeeping.findings import Findings
+from bms_service.bookkeeping.saved_belief import finite
 from bms_service.errors import InputError
 from bms_service.pack_settings import PackSettings
 from bms_service.prediction.limits import NO_CAP, NO_CAPS, Cap, Caps
@@ -13,6 +14,7 @@ _BACKLASH_C = 1.5  # more than the step of a probe that reads whole degrees
 _REMEMBER_S = 3600.0
 _CHARGING_C_RATE = 0.02
 _RAISE_AFTER_S = 2.0
+_SAVED = ("coldest_c", "hottest_c", "unread_s", "count")
 
 
 class Window(NamedTuple):
@@ -75,6 +77,30 @@ class TemperatureBounds:
         self._coldest_c = min(max(self._coldest_c, coldest_c - _BACKLASH_C), coldest_c)
         self._hottest_c = max(min(self._hottest_c, hottest_c + _BACKLASH_C), hottest_c)
         self._report(coldest_c, hottest_c, current_a)
+        return self._renew_caps()
+
+    def barred_for_s(self) -> tuple[float, float]:
+        """By direction, how long a bound of 0 would last if no probe were read again."""
+        left_s = max(_REMEMBER_S - self._unread_s, 0.0)
+        out_s, in_s = (left_s if cap.current_a == 0 else 0.0 for cap in self._caps)
+        return out_s, in_s
+
+    def snapshot(self) -> dict[str, Any] | None:
+        """The readings and not the bounds, since the settings may change."""
+        if self._caps is NO_CAPS:
+            return None
+        return dict(
+            zip(_SAVED, (self._coldest_c, self._hottest_c, self._unread_s, self._probes), strict=True)
+        )
+
+    def restore(self, saved: dict[str, Any], away_s: float) -> None:
+        self._coldest_c, self._hottest_c, unread_s, count = (float(finite(saved[key], ())) for key in _SAVED)
+        if min(unread_s, count) < 0:
+            raise ValueError("a time or a count of probes is negative")
+        self._unread_s, self._probes = unread_s + away_s, int(count)
+        self._renew_caps()
+
+    def _renew_caps(self) -> Caps:
         window, (out_a, in_a) = self._window, self._most_a
         caps = (
             self._cap(window.min_discharge_temperature_c, out_a),

@@ -24,7 +24,7 @@ class Bench:
         saved = orjson.loads(orjson.dumps(self.pack.snapshot(), option=orjson.OPT_SERIALIZE_NUMPY))
         self.pack = Pack.from_settings(self.pack.settings)
         self.pack.restore(saved, away_s)
-        self.time_s += away_s
+        self.time_s += away_s or 0.0
 
 
 def kinds(estimate):

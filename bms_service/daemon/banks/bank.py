@@ -25,6 +25,9 @@ class Bank:
         self._meters = meters
         self._following = Following()
         self._ways = (Sharing("discharge"), Sharing("charge"))
+        for pack in view.packs:
+            for way, until_s in zip(self._ways, pack.barred_until_s, strict=True):
+                way.recall_bar(pack.name, until_s)
         self._estimates: list[Any] = [None] * len(view.packs)
         self._forecasts: list[Any] = [None] * len(view.packs)
 

@@ -25,7 +25,11 @@ class Sharing:
         self._fields = [f"{way}_{figure}" for figure in _FIGURES]
         self._carried_a: dict[str, float] = {}
         self._leaked_at_s: dict[str, float] = {}
-        self._barred_at_s: dict[str, float] = {}
+        self._barred_until_s: dict[str, float] = {}
+
+    def recall_bar(self, name: str, until_s: float) -> None:
+        """Of a pack that was too cold or too hot before a restart. Its switch may be closed."""
+        self._barred_until_s[name] = until_s
 
     def observe(self, live: Mapping[str, Message], now_s: float) -> None:
         """Learn from the latest states of the packs that are not stale."""
@@ -36,8 +40,10 @@ class Sharing:
             is_barred = (
                 state[f"{self._way}_limit_a"] == 0 and state[f"{self._way}_limited_by"] == "temperature"
             )
-            self._barred_at_s[name] = (
-                now_s if is_barred and self._is_joined(name, state, now_s) else -math.inf
+            self._barred_until_s[name] = (
+                now_s + _TEMPERATURE_LASTS_S
+                if is_barred and self._is_joined(name, state, now_s)
+                else -math.inf
             )
         if sum(flows_a.values()) > _LOADED_C * sum(state["capacity_ah"] for state in live.values()):
             self._carried_a = {
@@ -53,8 +59,8 @@ class Sharing:
         if not joined:
             return nothing | self._blame("board" if live else "stale", None, None)
         # Silence opens no switch. The other packs share a silent one's voltage, but not its temperature.
-        for name, barred_s in self._barred_at_s.items():
-            if name not in live and now_s - barred_s < _TEMPERATURE_LASTS_S:
+        for name, until_s in self._barred_until_s.items():
+            if name not in live and now_s < until_s:
                 return nothing | self._blame("temperature", name, None)
         shares = self._shares(joined)
         # The bank's figure when each pack is at its own.

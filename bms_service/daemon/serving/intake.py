@@ -107,7 +107,10 @@ class Intake:
             self.hosts = [DriverHost(pipeline, broker, settings.source, self._queue)]
             return
         join = pipeline.shunt = ShuntJoin(
-            settings.series, settings.capacity_ah or 0.0, settings.source.clock_speed
+            settings.series,
+            settings.capacity_ah or 0.0,
+            settings.source.clock_speed,
+            pipeline.saved_board_word,
         )
         self.hosts = [
             DriverHost(pipeline, broker, settings.source, self._through(join.from_board)),

@@ -12,7 +12,7 @@ from bms_service.daemon.serving.findings_log import FindingsLog
 from bms_service.daemon.serving.forecaster import Forecaster, ForecastThread
 from bms_service.daemon.serving.publisher import Publisher
 from bms_service.daemon.serving.recording import Recorder
-from bms_service.daemon.serving.shunt import ShuntJoin
+from bms_service.daemon.serving.shunt import BoardWord, ShuntJoin
 from bms_service.daemon.serving.timing import Patience, SampleClock
 from bms_service.daemon.view import PackView
 from bms_service.errors import SampleError
@@ -40,6 +40,7 @@ class Pipeline:
         self.forecaster = Forecaster(view, pack, self.publisher, metrics, forecasts)
         self.recorder: Recorder | None = None
         self.shunt: ShuntJoin | None = None
+        self.saved_board_word: BoardWord | None = None
         self.before_first_sample: Callable[[], None] = lambda: None
         self._broker = broker
         self._budget_s = view.settings.budget_ms / 1000

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import msgspec
+
 from bms_service.estimate import Finding
 from drivers.sample import Sample
 from drivers.sampling.pace import SLOWEST_PACE_S, Pace
@@ -27,6 +29,14 @@ _SOURCE_SILENT = Finding(
     severity="warning",
     detail="The board is silent, so only the shunt is heard, and no cell is watched. Check the board's link.",
 )
+
+
+class BoardWord(msgspec.Struct, frozen=True):
+    """What still binds once a board is silent, and so is saved."""
+
+    has_cells: bool
+    charge_allowed_a: float | None
+    discharge_allowed_a: float | None
 
 
 class _Sender:
@@ -59,7 +69,9 @@ class ShuntJoin:
     Where the shunt is slow or silent, the board's samples are steps too.
     """
 
-    def __init__(self, series: int, capacity_ah: float, speed: float = 1.0) -> None:
+    def __init__(
+        self, series: int, capacity_ah: float, speed: float = 1.0, saved: BoardWord | None = None
+    ) -> None:
         self.findings: list[Finding] = []
         self._no_cells = [None] * series
         self._same_current_a = _SAME_CURRENT_C * capacity_ah
@@ -69,6 +81,20 @@ class ShuntJoin:
         self._is_waiting = False
         self._cells_passed_s = -math.inf
         self._shunt_heard_at_s: float | None = None  # by the board's own clock
+        self._saved_board: Sample | None = None
+        if saved:
+            self._saved_board = Sample(
+                current_a=0.0,
+                cell_voltages_v=self._no_cells if saved.has_cells else None,
+                charge_allowed_a=saved.charge_allowed_a,
+                discharge_allowed_a=saved.discharge_allowed_a,
+            )
+
+    @property
+    def board_word(self) -> BoardWord | None:
+        if (board := self._board.latest or self._saved_board) is None:
+            return None
+        return BoardWord(board.cell_voltages_v is not None, board.charge_allowed_a, board.discharge_allowed_a)
 
     @property
     def slowest_pace_s(self) -> float:
@@ -105,7 +131,7 @@ class ShuntJoin:
         age_s = now_s - max(self._board.arrived_s, self._started_s)
         is_silent = self._board.is_silent_after(age_s, _SILENCE_AT_START_S)
         self.findings = [_SOURCE_SILENT] if is_silent else []
-        if (board := self._board.latest) is None:
+        if (board := self._board.latest or self._saved_board) is None:
             return shunt if is_silent else replace(shunt, cell_voltages_v=self._no_cells)
         if not self._is_waiting:
             board = self._without_voltages(board)

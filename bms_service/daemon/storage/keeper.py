@@ -6,12 +6,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import msgspec
+
 from bms_service.daemon.logs import LimitedLog, log
 from bms_service.daemon.monitoring.counter import Counter
 from bms_service.daemon.scheduler import Scheduler
 from bms_service.daemon.serving.intake import current_factor
 from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.daemon.serving.recording import Recorder, RecordingFiles
+from bms_service.daemon.serving.shunt import BoardWord
 from bms_service.daemon.storage.chronicle import Chronicle
 from bms_service.daemon.storage.state_file import Saved
 from bms_service.daemon.storage.state_folder import StateFolder
@@ -73,6 +76,8 @@ class Storage:
             return
         if any(name in bank.packs for bank in self._view.settings.banks.values()):
             pipeline.view.remembered = pipeline.pack.unseen_estimate(0.0)
+            out_s, in_s = pipeline.pack.temperature_bars_s
+            pipeline.view.barred_until_s = time.monotonic() + out_s, time.monotonic() + in_s
         away_s = _away_s(saved)
         log.info("saved state restored", pack=name, away_s=None if away_s is None else round(away_s, 1))
         if pipeline.view.settings.initial_soc_pct is not None:
@@ -109,6 +114,8 @@ class Storage:
                 continue
             started_s = time.monotonic()
             snapshot = pipeline.pack.snapshot() | {"current_factors": _current_factors(pipeline)}
+            if pipeline.shunt:
+                snapshot["board"] = pipeline.shunt.board_word
             saved = Saved(moment(ago_s=started_s - arrived_s), snapshot)
             job = partial(self._folder.save, name, saved)
             if await self._write(job, pipeline.metrics.state_errors, "state_not_saved"):
@@ -165,8 +172,10 @@ def _restore_pack(pipeline: Pipeline, saved: Saved) -> list[str]:
 
 
 def _restore(pipeline: Pipeline, saved: Saved) -> None:
+    word = msgspec.convert(saved.pack.get("board"), BoardWord | None)  # if damaged, a ValueError
     for note in _restore_pack(pipeline, saved):
         log.warning(note, reason="settings_changed", pack=pipeline.view.name)
+    pipeline.saved_board_word = word
 
 
 def _restore_again_if_late(pipeline: Pipeline, saved: Saved) -> Callable[[], None]:

@@ -94,3 +94,18 @@ def test_a_wrong_bank_is_refused_with_the_cause(tmp_path, table, message):
     path.write_text(f'[packs.left]\ncell = "lfp"\n{table}')
     with pytest.raises(InputError, match=message):
         load_settings(path, {})
+
+
+def test_a_cold_pack_that_is_silent_after_a_restart_still_bars_the_charge(make_daemon, client):
+    packs = dict.fromkeys(("left", "right"), HOUSE | {"stale_after_s": 3600})
+    daemon = make_daemon(packs=packs, banks={"house": {"packs": ["left", "right"]}}).start()
+    assert client.ask(sample(0, temperatures_c=[-8]), "bms/right")["charge_limit_a"] == 0
+    assert daemon.stop() == 0
+
+    daemon.start()
+    client.ask(sample(1, -2), "bms/left")
+    bank = client.next("bms/house/state", lambda state: state["current_a"] == -2)
+    assert (bank["charge_limit_a"], bank["charge_limiting_pack"]) == (0, "right")
+    assert bank["discharge_limit_a"] > 0
+    client.ask(sample(2, -1, temperatures_c=[20]), "bms/right")
+    assert client.next("bms/house/state", lambda state: state["current_a"] == -3)["charge_limit_a"] > 0

@@ -229,3 +229,15 @@ def test_jumps_of_the_wall_clock_change_nothing(tmp_path, mosquitto):
             assert state["soc_pct"] == pytest.approx(first["soc_pct"], abs=0.3)
             assert width_pct(state) == pytest.approx(width_pct(first), abs=0.3)
         assert daemon.metric("bms_samples_rejected_total") == 0
+
+
+def test_what_a_silent_board_last_allowed_still_binds_beside_a_shunt(make_daemon, client):
+    house = HOUSE | {"shunt": {"driver": "mqtt"}, "stale_after_s": 3600}
+    daemon = make_daemon(packs={"house": house}).start()
+    client.ask({"current_a": 0, "voltage_v": 7.6, "charge_allowed_a": 0})
+    assert daemon.stop() == 0
+
+    daemon.start()
+    client.send({"current_a": -1, "voltage_v": 7.59}, "bms/house/shunt/sample")
+    state = client.next("bms/house/state", lambda state: state["current_a"] == -1)
+    assert (state["charge_limit_a"], state["charge_limited_by"]) == (0, "board")

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from bms_service.cells.curves import Floats
+from bms_service.cells.model import STEEPEST_KNEE
 from bms_service.cells.schema import MAX_CURRENT_SETS, MAX_KNOTS
 from bms_service.filters.circuit import between, clip, find_piece, saturating_ohm, share_of_piece
 from bms_service.filters.compiled import Record, Records, inlined, kernel
@@ -33,6 +34,7 @@ LOW, LIKELY, HIGH = 0, 1, 2
 # What the filter cannot learn from the present load: how far off the model is at a much greater one.
 _PULSE_RESISTANCE_SD = 0.04
 _LEAST_ROOM_SOC = 0.005
+MOST_OHM_RATIO = 3.0  # the answer to a step of current, over that of the series resistance
 
 HORIZON = np.dtype(
     [
@@ -79,6 +81,7 @@ OUTLOOK = np.dtype(
         ("measured_v", "f8"),
         ("is_read", "i8"),  # otherwise that voltage is an old one
         ("series_ohm", "f8"),
+        ("knee_ohm", "f8"),  # how far each ampere may lift it within the horizon, if it reads on a top knee
     ],
     align=True,
 )
@@ -132,10 +135,26 @@ def _linear_v(by: tuple[float, float, float, float], state: Floats) -> float:
 
 
 @inlined
-def _shows_room(cell: Record, horizon: Record) -> bool:
-    """Whether the voltage, less what a charge adds to it, is under that of a full cell."""
-    added_v = horizon.current_a * cell.resistance_ohm + cell.polarisation_v if horizon.current_a > 0 else 0.0
-    return bool(cell.voltage_v - added_v < horizon.full_v)
+def _heed_reading(
+    outlook: Record, cell: Record, model: Record, horizon: Record, polarisation_v: float
+) -> None:
+    """What the voltage says of the room for charge, whatever SOC is believed."""
+    outlook.measured_v, outlook.series_ohm = cell.voltage_v, cell.resistance_ohm
+    outlook.is_read = not math.isnan(cell.predicted_v)
+    rest_v = cell.voltage_v - horizon.current_a * cell.resistance_ohm - polarisation_v
+    outlook.knee_ohm = 0.0
+    if rest_v > model.top_knee_v:  # the deeper, the steeper
+        depth = min((rest_v - model.top_knee_v) / max(horizon.full_v - model.top_knee_v, 1e-6), 1.0)
+        outlook.knee_ohm = depth * STEEPEST_KNEE * model.nominal_voltage_v * outlook.soc_per_a
+    # Only a charge can show where full is, so neither doubt nor the count must stop one that is watched.
+    # It tapers by more than the cell answers, or a charger that obeys would switch it on and off.
+    outlook.least_room = 0.0
+    if rest_v < horizon.full_v:
+        taper_a = (horizon.full_v - rest_v) / max(
+            MOST_OHM_RATIO * cell.resistance_ohm + outlook.knee_ohm, 1e-12
+        )
+        most_room = _LEAST_ROOM_SOC if outlook.is_read else min(_LEAST_ROOM_SOC, 1 - cell.soc)
+        outlook.least_room = min(taper_a * outlook.soc_per_a, most_room)
 
 
 @kernel
@@ -203,10 +222,6 @@ def look_ahead(
         above = clip(above, cell.soc_high - cell.soc, cell.soc_high - cell.soc + aside)
     position += horizon.lag_soc
     outlook.soc[LOW], outlook.soc[LIKELY], outlook.soc[HIGH] = cell.soc_low, cell.soc, cell.soc_high
-    # Only a charge can show where full is, so neither doubt nor the count must stop one that is watched.
-    outlook.is_read = not math.isnan(cell.predicted_v)
-    least_room = _LEAST_ROOM_SOC if outlook.is_read else min(_LEAST_ROOM_SOC, 1 - cell.soc)
-    outlook.least_room = least_room * _shows_room(cell, horizon)
     # No cell is much emptier than empty or fuller than full, whatever the tail of a Gaussian says.
     outlook.position[LOW] = max(position - below, min(position, model.soc[0]))
     outlook.position[LIKELY] = position
@@ -222,7 +237,8 @@ def look_ahead(
     outlook.fresh_var_per_a = (
         2 * by_voltage[2] ** 2 * min(outlook.soc_per_a / tuning.local_error_span, 3600 / model.capacity_as)
     )
-    outlook.measured_v, outlook.series_ohm = cell.voltage_v, cell.resistance_ohm
+    polarisation_v = math.copysign(cell.polarisation_v, work.terminal.polarisation_v[piece])
+    _heed_reading(outlook, cell, model, horizon, polarisation_v)
 
 
 @kernel

@@ -7,7 +7,15 @@ from bms_service.cells.model import STEEPEST_KNEE
 from bms_service.filters.compiled import Record, Records, inlined, kernel
 from bms_service.filters.hints import keep_loops_rolled
 from bms_service.prediction.limits import CHARGE, DISCHARGE, series_ohm
-from bms_service.prediction.outlook import HIGH, LIKELY, LOW, end_voltages_v, lay_out_horizon, look_ahead
+from bms_service.prediction.outlook import (
+    HIGH,
+    LIKELY,
+    LOW,
+    MOST_OHM_RATIO,
+    end_voltages_v,
+    lay_out_horizon,
+    look_ahead,
+)
 
 # A result has, for each direction, the power's low, likely and high values, and then these.
 LIMIT_A, REASON, CELL = 3, 4, 5
@@ -18,7 +26,6 @@ _BY_CURRENT, _BY_VOLTAGE, _BY_SOC, _BY_PEAK = range(4)
 
 _CLOSE_ENOUGH = 1e-4  # of the voltage's headroom
 _MOST_ROUNDS = 30
-_MOST_OHM_RATIO = 3.0
 _FULL_ACID_RISE = 1.2  # of the nominal voltage, for each C more
 
 
@@ -42,7 +49,7 @@ def _least_a(outlook: Record, horizon: Record, model: Record, limits: Record, wa
     if model.taper_h > 0:
         more_c = room_v / (_FULL_ACID_RISE * model.nominal_voltage_v)
         return float(max(horizon.current_a, 0.0) + more_c * model.capacity_as / 3600)
-    ohm = _MOST_OHM_RATIO * outlook.series_ohm + STEEPEST_KNEE * model.nominal_voltage_v * outlook.soc_per_a
+    ohm = MOST_OHM_RATIO * outlook.series_ohm + STEEPEST_KNEE * model.nominal_voltage_v * outlook.soc_per_a
     return float(outlook.is_read * max(room_v / ohm + min(horizon.current_a, 0.0), 0.0))
 
 
@@ -50,7 +57,7 @@ def _least_a(outlook: Record, horizon: Record, model: Record, limits: Record, wa
 def _plain_bound(
     outlook: Record, horizon: Record, model: Record, limits: Record, way: int, level: int
 ) -> tuple[float, int]:
-    """The bound that needs no search: by SOC, or by a voltage that is already measured past its limit."""
+    """The bound that needs no search: by SOC, or by a reading that is past its limit or on a knee."""
     soc = outlook.soc[_side(way, level)]
     room = soc - horizon.reserve_soc * outlook.charge_gain
     if way == CHARGE:
@@ -62,6 +69,13 @@ def _plain_bound(
         eased_a = max(_sign(way) * horizon.current_a - excess_v / max(ohm, 1e-12), 0.0)
         if eased_a <= bound_a:
             return eased_a, _BY_VOLTAGE
+    if way == CHARGE and level == LOW and outlook.knee_ohm > 0 and outlook.is_read and model.taper_h == 0:
+        # The model sees no knee ahead of a cell that it takes to be emptier than it is.
+        spare_v = -excess_v - horizon.current_a * outlook.knee_ohm
+        ohm = outlook.series_ohm * (MOST_OHM_RATIO if spare_v > 0 else 1.0) + outlook.knee_ohm
+        knee_a = horizon.current_a + spare_v / ohm
+        if knee_a < bound_a:
+            return max(knee_a, 0.0), _BY_VOLTAGE
     # Lead-acid needs its absorption and its float, and the model does not follow its surface charge.
     least_a = _least_a(outlook, horizon, model, limits, way) if model.taper_h > 0 else 0.0
     if least_a > bound_a or (least_a > 0 and outlook.measured_v > model.top_knee_v):

@@ -12,6 +12,8 @@ from bms_service.safety.wording import MOST_CELLS_NAMED
 _HIGHEST_SETTING = 1.2  # of the cell's own ceiling
 _RECOVERY_S = 10.0
 _LEAST_RESISTANCE_SHARE = 0.5  # of the learnt one: under a large current it is less
+# A charge stays at its ceiling for hours. It closes in by steps that fall short, since each touch is a cut.
+_CLOSING_RESISTANCE_SHARE, _CLOSING_MARGIN = 2.0, 0.001
 _NEAR = 0.03  # of the limit; further off, the model's bound is the one that matters
 # By direction, as shares of the cell's own limits. Chargers and loads often touch those, and do no harm.
 _WARNING, _ALARM = (0.98, 1.015), (0.85, 1.04)
@@ -37,6 +39,12 @@ class VoltageBounds:
         self._limits_v = floor_v, ceiling_v
         self._harmful_v = min(floor_v, model.min_voltage_v), max(ceiling_v, model.max_voltage_v)
         self._easy_from_v, self._easy_to_v = (1 + _NEAR) * floor_v, (1 - _NEAR) * ceiling_v
+        # By direction: the share of the resistance, and the margin. Lead-acid's surface charge is not ohmic.
+        plain, closing = (
+            (_LEAST_RESISTANCE_SHARE, 0.0),
+            (_CLOSING_RESISTANCE_SHARE, _CLOSING_MARGIN * ceiling_v),
+        )
+        self._approach = plain, plain if model.file.gassing else closing
         # By direction: the time since a cut, and the cell.
         self._recovering: dict[int, tuple[float, int | None]] = {}
 
@@ -60,8 +68,9 @@ class VoltageBounds:
             if room_v < 0:
                 self._report(way, sample)
                 return self._cut(way, cell)
-            ohm = _LEAST_RESISTANCE_SHARE * float(self._memory.belief.cells["resistance_ohm"][index])
-            if (most_a := sign * current_a + room_v / max(ohm, 1e-12)) < self._most_a[way]:
+            share, margin_v = self._approach[way]
+            ohm = share * float(self._memory.belief.cells["resistance_ohm"][index])
+            if (most_a := sign * current_a + (room_v - margin_v) / max(ohm, 1e-12)) < self._most_a[way]:
                 cap = Cap(max(most_a, 0.0), "voltage", cell)
         mean_v, error_v = unseen_mean_v(sample)
         if sign * (mean_v - limit_v) > error_v:

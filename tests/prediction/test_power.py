@@ -8,6 +8,7 @@ from bms_service import InputError, Pack
 from bms_service.filters import state
 from bms_service.filters.circuit import blend_currents
 from bms_service.filters.registry import _CLASSES
+from simulators.ailments import Ailment
 from simulators.homes import Home
 from simulators.pack import SimulatedPack, Spread
 from simulators.runs import under_ceiling
@@ -254,3 +255,46 @@ def test_nor_does_the_allowance_for_wear_in_a_pack_that_was_never_full():
     battery = SimulatedPack("lfp", series=1, capacity_ah=200, soc_pct=last.truth.soc_pct)
     assert pack.learner.lesson.unseen_wear > 0
     assert charged_as_allowed(pack, battery, 0.3, last.time_s) > 95
+
+
+def obeyed(chemistry, soc_pct, step_s, hours, told_pct=None, **battery_settings):
+    """The limits, the highest cell voltage and the last SOC, under a 30 A charger that has no ceiling."""
+    battery = SimulatedPack(chemistry, capacity_ah=100, soc_pct=soc_pct, **battery_settings)
+    pack = Pack(chemistry, series=4, capacity_ah=100, initial_soc_pct=told_pct)
+    limits_a, highest_v = [0.0], 0.0
+    for _ in range(round(3600 * hours / step_s)):
+        limits_a.append(min(feed(pack, battery.step(limits_a[-1], step_s)).charge_limit_a, 30.0))
+        highest_v = max(highest_v, *battery.states.voltage_v)
+    return np.array(limits_a[1:]), highest_v, battery.soc_pct
+
+
+@pytest.mark.parametrize(("chemistry", "ceiling_v"), [("lfp", 3.65), ("nmc", 4.2)])
+@pytest.mark.parametrize("step_s", [2, 10])
+def test_the_limit_tapers_to_a_full_battery_without_chatter(chemistry, ceiling_v, step_s):
+    limits_a, highest_v, soc_pct = obeyed(chemistry, 90, step_s, 2)
+    assert (np.diff(limits_a[10:]) > 2).sum() == 0
+    assert limits_a[-1] < 1
+    assert highest_v < ceiling_v
+    assert soc_pct > 98
+
+
+@pytest.mark.parametrize(("chemistry", "ceiling_v"), [("lfp", 3.65), ("nmc", 4.2)])
+def test_a_weak_cell_nears_its_ceiling_without_touching_it(chemistry, ceiling_v):
+    ailments = [Ailment("low_capacity", 3), Ailment("high_resistance", 3)]
+    limits_a, highest_v, soc_pct = obeyed(chemistry, 30, 10, 4, told_pct=10, ailments=ailments)
+    assert highest_v < ceiling_v
+    assert not ((limits_a[:-1] > 2) & (limits_a[1:] == 0)).any()
+    assert soc_pct > 95
+
+
+def test_a_knee_that_only_the_reading_shows_is_climbed_slowly():
+    ailments = [Ailment("imbalance", 2), Ailment("low_capacity", 3), Ailment("high_resistance", 3)]
+    battery = SimulatedPack("lfp", capacity_ah=100, soc_pct=60, air_c=20, ailments=ailments, balancing=True)
+    pack, current_a, highest_v = Pack("lfp", series=4, capacity_ah=100, power_horizon_s=30), 0.0, 0.0
+    for time_s in range(30, 14 * 3600, 30):  # a night that empties the weak cell, and a sunny day
+        estimate = feed(pack, battery.step(current_a, 30))
+        highest_v = max(highest_v, *battery.states.voltage_v)
+        sun_a = 40 * max(math.sin(math.pi * (time_s / 3600 - 7) / 11), 0)
+        wanted_a = sun_a - (36 if time_s % 5400 < 600 else 9)
+        current_a = min(max(wanted_a, -estimate.discharge_limit_a), estimate.charge_limit_a)
+    assert 3.5 < highest_v < 3.65

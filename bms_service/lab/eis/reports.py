@@ -74,6 +74,11 @@ def fit_summary(fits: Sequence[CircuitFit]) -> str:
         line += " The circuit fits poorly, so its parameters describe the curve but not the cell's physics."
     if mirrored := sum(fit.spectrum.was_mirrored for fit in fits):
         line += f" In {mirrored}, the imaginary part is positive at low frequency, so it was taken as -Im Z."
+    if unclear := next((fit.spectrum for fit in fits if fit.spectrum.other_soc_pct is not None), None):
+        line += (
+            f"\nWarning: {unclear.name!r} was taken for an SOC of {unclear.soc_pct:g} %, but may mean "
+            f"{unclear.other_soc_pct:g} %. Name such files like soc50pct.csv."
+        )
     return line
 
 

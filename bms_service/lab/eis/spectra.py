@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bms_service.errors import InputError
 from bms_service.lab.eis.columns import SpectrumTable, open_spectrum_table
-from bms_service.lab.eis.file_names import soc_in_name
+from bms_service.lab.eis.file_names import socs_in_name
 from bms_service.lab.eis.sweeps import FEWEST_FREQUENCIES, labelled_rows, sweeps_in
 from bms_service.lab.tables.files import naming
 
@@ -36,6 +36,8 @@ class Spectrum:
     cell: str = ""
     was_mirrored: bool = False
     """The file held minus the imaginary part, under a name that did not say so."""
+    other_soc_pct: float | None = None
+    """What else the file's name may mean."""
 
 
 def _frequencies_hz(table: SpectrumTable, path: Path) -> NDArray[np.float64]:
@@ -80,9 +82,9 @@ def _impedances_ohm(table: SpectrumTable) -> NDArray[np.complex128]:
     return np.asarray(table.numbers(modulus, "ohm") * np.exp(1j * phase_rad), complex)
 
 
-def _socs_pct(table: SpectrumTable, path: Path) -> NDArray[np.float64]:
+def _socs_pct(table: SpectrumTable, named_pct: float | None) -> NDArray[np.float64]:
     if "soc" not in table.index:
-        return np.full(len(table.row_numbers), soc_in_name(path.name), float)
+        return np.full(len(table.row_numbers), named_pct, float)
     soc_pct = (100 * table.numbers("soc", "%", may_lack=True)).round(9)
     above_zero = soc_pct[soc_pct > 0]
     if table.has_unit("soc") or not len(above_zero) or above_zero.max() > _FULLEST_FRACTION:
@@ -110,10 +112,11 @@ def _read_file(path: Path) -> Iterator[Spectrum]:
         raise InputError("found no spectrum; name its columns, as in 'frequency (Hz),real (ohm),imag (ohm)'")
     if not table.row_numbers:
         raise InputError("it has a header but no rows; export it again")
+    named_pct, other_pct, *_ = [*([] if "soc" in table.index else socs_in_name(path.name)), None, None]
     frequency_hz, impedance_ohm, soc_pct = (
         _frequencies_hz(table, path),
         _impedances_ohm(table),
-        _socs_pct(table, path),
+        _socs_pct(table, named_pct),
     )
     voltage_v = table.numbers("voltage", "V", may_lack=True) if "voltage" in table.index else soc_pct * np.nan
     groups = labelled_rows(table.texts("cell"), table.texts("sweep"), soc_pct, frequency_hz)
@@ -137,6 +140,7 @@ def _read_file(path: Path) -> Iterator[Spectrum]:
                 soc,
                 cell,
                 mirrored,
+                other_pct,
             )
 
 

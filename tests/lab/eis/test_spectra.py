@@ -3,6 +3,7 @@ import pytest
 
 from bms_service.errors import InputError
 from bms_service.lab.eis.spectra import read_spectra
+from tests.support.logs import bms
 
 HZ = np.geomspace(5000, 0.05, 21)
 OHM = 0.05 + 0.02 / (1 + 0.02j * np.pi * HZ)
@@ -44,13 +45,17 @@ def assert_whole(spectra, count):
     ],
 )
 def test_the_soc_in_a_name(tmp_path, name, soc_pct):
-    assert read(tmp_path, name=name)[0].soc_pct == soc_pct
+    (spectrum,) = read(tmp_path, name=name)
+    assert (spectrum.soc_pct, spectrum.other_soc_pct) == (soc_pct, None)
 
 
-@pytest.mark.parametrize("name", ["80_SOC_25", "cell_80_SOC_1", "soc80_to_soc20", "SOC_0.5"])
-def test_a_name_with_two_readings_is_refused(tmp_path, name):
-    with pytest.raises(InputError, match="its name may mean"):
-        read(tmp_path, name=name)
+@pytest.mark.parametrize(
+    ("name", "taken", "other"),
+    [("3_SOC_50", 50, 3), ("cell_80_SOC_1", 1, 80), ("soc80_to_soc20", 80, 20), ("SOC_0.5", 0.5, 50)],
+)
+def test_a_name_with_two_readings_is_warned_of(tmp_path, name, taken, other):
+    read(tmp_path, name=name)
+    assert f"an SOC of {taken} %, but may mean {other} %" in bms("eis", "fit", tmp_path / f"{name}.csv")
 
 
 @pytest.mark.parametrize(

@@ -74,14 +74,13 @@ def _check(lesson: Lesson, smoother: Smoother, solution: Solution, before: Respo
         raise StudyError("the new model predicts the latest voltages worse than the old one did")
 
 
-def _grown(
-    known: Knowledge, values: Floats, cell_values: Floats, epochs_h: Floats, is_upset: Flags
-) -> Floats:
+def _grown(known: Knowledge, values: Floats, cell_values: Floats, epochs_h: Floats, frames: Frames) -> Floats:
     """The logarithm of each cell's resistance in each epoch, over its own when new."""
     now, before = (np.log1p(each[:, own.RESISTANCE].clip(-0.9)) for each in (cell_values, known.cell_values))
     # The oldest frames stand for the cell when new, with what it had aged in those now forgotten.
     forgotten = known.log_resistances @ hats(epochs_h[:1], known.epochs_h).T
-    forgotten += is_upset[:, None] * (now - before)[:, :1]
+    # A cell that has lost its part of them has nothing there to hold it, so all that moves there is change.
+    forgotten += np.isnan(frames[:1].differences_v(slice(None))).T * (now - before)[:, :1]
     log_resistances = values[AT["resistance"]] + now
     return np.asarray(log_resistances + forgotten - log_resistances[:, :1])
 
@@ -119,7 +118,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
             return _study(model, kept, known)
     if not solution.has_been_full:
         rivalry = rivalry._replace(map_var=max(rivalry.map_var, _RIVAL_KEPT * known.rival_var))
-    cells, frames, is_upset = compare_cells(smoother, solution, frames, known.cell_values)
+    cells, frames = compare_cells(smoother, solution, frames, known.cell_values)
     guess, noise = solution.guess, solution.shown_noise
     lesson = draw_lesson(smoother, solution, cells, rivalry)
     _check(
@@ -130,7 +129,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
         np.isnan(rows["soc"]),
     )
     epochs_h = smoother.epochs.hours
-    log_resistances = _grown(known, guess.values, cells.values, epochs_h, is_upset)
+    log_resistances = _grown(known, guess.values, cells.values, epochs_h, frames)
     knowledge = replace(
         known,
         studies=known.studies + 1,

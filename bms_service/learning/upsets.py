@@ -7,7 +7,7 @@ before that is forgotten.
 
 import numpy as np
 
-from bms_service.cells.curves import Flags, Floats
+from bms_service.cells.curves import Floats
 from bms_service.learning.differences import LEAD, RESISTANCE, SIZE, WEAR, Comparison, Differences
 from bms_service.learning.frames import Frames, of_last_day
 from bms_service.learning.smoother import Smoother, Solution
@@ -48,12 +48,12 @@ def _joined(parts: list[Differences]) -> Differences:
 
 def compare_cells(
     smoother: Smoother, solution: Solution, frames: Frames, values: Floats
-) -> tuple[Differences, Frames, Flags]:
-    """From `values`, the last answer. Also gives the frames that still hold, and the cells that lost some."""
-    comparison, is_upset = Comparison(smoother, solution), np.zeros(len(values), bool)
+) -> tuple[Differences, Frames]:
+    """From `values`, the last answer. Also gives the frames that still hold."""
+    comparison = Comparison(smoother, solution)
     if not frames.differences.any():  # only the pack's voltage is known
         one = comparison.fit(values[:1], frames.differences_v(slice(1)).T, _ROUNDS if len(values) == 1 else 1)
-        return _joined([one] * len(values)), frames, is_upset
+        return _joined([one] * len(values)), frames
     parts, is_late = [], of_last_day(frames.rows)
     for first_cell in range(0, len(values), _CELLS_AT_ONCE):
         cells = slice(first_cell, first_cell + _CELLS_AT_ONCE)
@@ -66,7 +66,7 @@ def compare_cells(
             if (upset := _upset(comparison, part.values[[index]], differences_v[[index]]))
         }
         for index, (rival, first) in upsets.items():
-            part.values[index], is_upset[first_cell + index] = rival, first > 0
+            part.values[index] = rival
             frames = frames.without_cell_before(first_cell + index, first)
         parts.append(comparison.fit(part.values, frames.differences_v(cells).T, _ROUNDS) if upsets else part)
-    return _joined(parts), frames, is_upset
+    return _joined(parts), frames

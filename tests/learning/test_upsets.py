@@ -95,4 +95,4 @@ def test_a_loose_link_shows_in_health_and_is_not_taken_for_a_lead():
     for _ in range(2):
         mended = string.live(1)
         assert mended.capacity_ah == pytest.approx(sound.capacity_ah, rel=0.05)
-    assert mended.cells.resistance_soh_pct[1] > 85
+    assert mended.cells.resistance_soh_pct[1] > 95

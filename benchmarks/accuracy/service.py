@@ -48,6 +48,7 @@ USES = {
     "Between 25 and 85 %": _NEVER_FULL,
     "That, 15 % worn": replace(_NEVER_FULL, true_share=0.85),
 }
+_AT_RESERVE = replace(_OFTEN_FULL, sun_c_rate=0.1, first_day=170, lowest_soc_pct=40)
 _DAY_S, _YEAR_S = 86_400, 365 * 86_400
 _SIMULATED_SLACK = 0.25
 _HEADINGS = ["RMSE", "Counter's", "Interval holds", "Its width"]
@@ -160,24 +161,26 @@ def _in_25_days(home: Home) -> tuple[float, float, float]:
     return rmse, held_pct(true_pct, low, high), np.mean((high - low)[late])
 
 
-def homes_on_curves(datasets: Path, chemistry: str, names: tuple[str, ...], first_seed: int) -> list[Home]:
-    """Each of `USES` in turn, on each curve."""
+def homes_on_curves(
+    datasets: Path, chemistry: str, names: tuple[str, ...], first_seed: int, uses: dict[str, Home] = USES
+) -> list[Home]:
+    """Each use in turn, on each curve."""
     return [
         replace(use, chemistry=chemistry, curve=measured_curve(datasets, name), seed=first_seed + index)
-        for use in USES.values()
+        for use in uses.values()
         for index, name in enumerate(names)
     ]
 
 
 def other_makes(datasets: Path) -> str:
-    rows = []
+    rows, uses = [], USES | {"A winter at 40 %": _AT_RESERVE}
     with ProcessPoolExecutor(2) as pool:
         for label, (chemistry, names) in MAKES.items():
-            homes = homes_on_curves(datasets, chemistry, names, first_seed=200)
-            means = np.reshape(list(pool.map(_in_25_days, homes)), (len(USES), len(names), 3)).mean(axis=1)
+            homes = homes_on_curves(datasets, chemistry, names, first_seed=200, uses=uses)
+            means = np.reshape(list(pool.map(_in_25_days, homes)), (len(uses), len(names), 3)).mean(axis=1)
             figures = [f"{rmse:.1f} / {held:.0f} / {width:.1f}" for rmse, held, width in means]
             rows.append([f"{label} ({len(names)})", *figures])
-    return text_table(["Curves", *USES], rows)
+    return text_table(["Curves", *uses], rows)
 
 
 def _years(label: str, home: Home) -> list[list[str]]:

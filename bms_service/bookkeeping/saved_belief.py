@@ -44,8 +44,12 @@ _DRIVE_FIELDS = (
     "saturated",
     "step_var",
     "missed_share",
+    "unproven",
 )
-_SINCE_VERSION_2 = ("bias_v", "easing_soc", "at_end_s", "zeroed", "saturated", "step_var", "missed_share")
+_SINCE_VERSION_2 = (
+    *("bias_v", "easing_soc", "at_end_s"),
+    *("zeroed", "saturated", "step_var", "missed_share", "unproven"),
+)
 _ROWS, _COLUMNS = np.tril_indices(STATES)
 
 

@@ -86,10 +86,10 @@ def advance_drive(drive: Record, model: Record, step_s: float, current_a: float)
     saturated = math.asinh(current_a / model.saturation_a)
     for k in range(model.branches):
         decay = math.exp(-step_s / model.time_constant_s[k])
-        drive.saturated[k] = _flushed(saturated + decay * (drive.saturated[k] - saturated))
-        drive.branch_a[k] = _flushed(current_a + decay * (drive.branch_a[k] - current_a))
-        drive.branch_memory[k] = _flushed(decay * drive.branch_memory[k])
-    drive.net_a = _flushed(current_a + math.exp(-step_s / NET_CURRENT_TIME_S) * (drive.net_a - current_a))
+        drive.saturated[k] = flushed(saturated + decay * (drive.saturated[k] - saturated))
+        drive.branch_a[k] = flushed(current_a + decay * (drive.branch_a[k] - current_a))
+        drive.branch_memory[k] = flushed(decay * drive.branch_memory[k])
+    drive.net_a = flushed(current_a + math.exp(-step_s / NET_CURRENT_TIME_S) * (drive.net_a - current_a))
     moved = abs(current_a) * step_s / model.capacity_as
     drive.quiet_s = min(drive.quiet_s * math.exp(-moved / _QUIET_SPAN_SOC) + step_s, _LONGEST_QUIET_S)
     drive.zero_s = min(drive.zero_s + step_s, _LONGEST_ZERO_S) if current_a == 0 else 0.0
@@ -102,7 +102,7 @@ def advance_drive(drive: Record, model: Record, step_s: float, current_a: float)
 
 
 @inlined
-def _flushed(value: float) -> float:
+def flushed(value: float) -> float:
     """What decays for ever would end among the subnormal numbers, which are slow."""
     return value if abs(value) > 1e-30 else 0.0
 

@@ -2,6 +2,7 @@
 
 import math
 
+from bms_service.filters.circuit import flushed
 from bms_service.filters.compiled import Record, inlined, kernel
 from bms_service.filters.state import (
     CHARGE_GAIN,
@@ -17,11 +18,14 @@ from bms_service.filters.state import (
 from bms_service.filters.vectors import assign_sum
 
 OFFSET_WALK_SHARE = 0.02  # in a day: a sensor that is far off also drifts more
-STANDING_C = 0.004
-"""Under it, the count is mostly the sensor's error. A battery is no larger for not moving with that."""
+FAINT_C = 0.006
+"""A current under it may be no more than the sensor's error."""
 
+_LEARNT_FAINT_C = 0.002
+_FAINT_DRAIN_SPANS, _FAINT_HYSTERESIS_VAR = 0.7, 0.5  # halfway, and the doubt between there and either end
 _DAY_S = 86_400.0
 _ANOTHER_MAKE_SOC_SD = 0.03
+_ANOTHER_MAKE_HYSTERESIS_SD = 0.5  # of generic LFP, where a wider gap would pass for the slope of its ramp
 _EASING_S = 600.0
 _DEAD_BAND_A, _WIDEST_DEAD_BAND_C = 0.25, 0.002
 _ROUNDING_GUARD = 1e-16  # keeps a covariance positive when an entry is known exactly
@@ -42,13 +46,32 @@ def dead_band_c(capacity_ah: float) -> float:
     return min(_DEAD_BAND_A / capacity_ah, _WIDEST_DEAD_BAND_C)
 
 
+@inlined
+def _move_hysteresis(work: Record, model: Record, moved: float, step_s: float) -> None:
+    """A faint current may go on for days, so it casts its doubt only once."""
+    built, faded = moved / model.hysteresis_span, step_s * model.hysteresis_fade_per_s
+    motion, drive, share, doubted = work.motion, work.drive, -math.expm1(-built), 0.0
+    if motion.is_faint:
+        doubted = share * (1 - drive.unproven)
+        drive.unproven += doubted
+        built = _FAINT_DRAIN_SPANS * doubted * (drive.net_a < 0)  # a faint charge is seldom real
+    else:
+        drive.unproven = flushed(drive.unproven * (1 - share))
+    balance = math.copysign(built / (built + faded), drive.net_a) if built > 0 else 0.0
+    sd = _ANOTHER_MAKE_HYSTERESIS_SD if model.stretch_sd > 0 else work.tuning.hysteresis_sd
+    _relax(motion, HYSTERESIS, built + faded, balance, sd)
+    motion.noise[HYSTERESIS] += _FAINT_HYSTERESIS_VAR * doubted
+    motion.hysteresis_balance, motion.hysteresis_decay = balance, motion.decay[HYSTERESIS]
+
+
 @kernel
 def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
     motion, drive, tuning = work.motion, work.drive, work.tuning
     efficiency = model.charge_efficiency if drive.current_a > 0 else 1.0
     motion.charge_soc = efficiency * drive.current_a * step_s / model.capacity_as
     motion.hours = step_s / 3600
-    motion.is_worked = abs(drive.net_a) * 3600 > STANDING_C * model.capacity_as
+    faint_c = _LEARNT_FAINT_C if model.is_learnt else FAINT_C
+    motion.is_faint = abs(drive.net_a) * 3600 < faint_c * model.capacity_as
     days = step_s / _DAY_S
     moved = abs(drive.net_a) * step_s / model.capacity_as
     for entry in range(STATES):
@@ -68,11 +91,8 @@ def lay_out_motion(work: Record, model: Record, step_s: float) -> None:
         motion.noise[CHARGE_GAIN] = tuning.capacity_walk_per_root_cycle**2 * moved
     if model.resistance_sd > 0:
         motion.noise[OHMIC] = tuning.resistance_walk_per_root_cycle**2 * moved
-    built, faded = moved / model.hysteresis_span, step_s * model.hysteresis_fade_per_s
-    balance = math.copysign(built / (built + faded), drive.net_a) if built > 0 else 0.0
-    _relax(motion, HYSTERESIS, built + faded, balance, tuning.hysteresis_sd)
+    _move_hysteresis(work, model, moved, step_s)
     motion.easing_decay = math.exp(-step_s / _EASING_S)
-    motion.hysteresis_balance, motion.hysteresis_decay = balance, motion.decay[HYSTERESIS]
     _relax(motion, POLARISATION, moved / tuning.soc_error_span, 1.0, model.polarisation_sd)
     # A large error is a make's own, and stays.
     lasting = 1 + (model.soc_sd**2 + model.stretch_sd**2) / _ANOTHER_MAKE_SOC_SD**2
@@ -108,7 +128,7 @@ def predict(component: Record, motion: Record, weight_of_charge: float) -> None:
     soc = mean[SOC] + by_gain * mean[CHARGE_GAIN]
     assign_sum(mean, ((motion.decay, mean), (1.0, motion.input)))
     mean[SOC] = soc
-    by_gain *= motion.is_worked
+    by_gain *= 1 - motion.is_faint  # a battery is no larger for not moving with the sensor's error
     for i in range(STATES):
         assign_sum(
             covariance[i], ((motion.covariance_decay[i], covariance[i]), (1.0, motion.covariance_noise[i]))

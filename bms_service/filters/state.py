@@ -100,6 +100,7 @@ DRIVE = np.dtype(
         ("branch_memory", "f8", MAX_BRANCHES),  # how much of the time before the first sample is left in it
         ("net_a", "f8"),  # the current with brief reversals smoothed away
         ("quiet_s", "f8"),
+        ("unproven", "f8"),  # 0 to 1: how far a faint current, if it is real, has moved the hysteresis
         ("zero_s", "f8"),  # for how long the sensor has read exactly nothing
         ("zeroed", "f8"),  # grows while it reads next to nothing, and stays once it is 1
         ("total_v", "f8"),
@@ -132,7 +133,7 @@ MOTION = np.dtype(
     [
         ("charge_soc", "f8"),
         ("hours", "f8"),
-        ("is_worked", "f8"),
+        ("is_faint", "f8"),
         ("easing_decay", "f8"),
         ("counting_var", "f8"),  # of a usual sensor
         ("hysteresis_decay", "f8"),

@@ -4,7 +4,6 @@ import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
-from bms_service.filters.motion import STANDING_C
 from bms_service.learning.frames import ODOMETER_FIELDS
 from bms_service.learning.unknowns import AT, COUNT, NOW, Epochs
 
@@ -12,7 +11,7 @@ MOVING = np.array([*range(AT["asymmetry"].stop), NOW["drain"]])
 """The unknowns that move charge."""
 _DRAIN_COLUMN = AT["asymmetry"].stop
 
-_LAID_UP_AFTER_H = 12.0
+_STANDING_C, _LAID_UP_AFTER_H = 0.004, 12.0
 _WIDEST_STRAY_SD = 0.35
 _MISHAP_CHANCE = 1e-7  # that charge moves unseen with no gap: a bypassed sensor, or another battery
 _RESTING_SD_PER_ROOT_DAY = 0.003
@@ -48,7 +47,7 @@ class Links:
         self._epochs = (epochs.weights[1:] + epochs.weights[:-1]) / 2
         self._sensor_epochs = (epochs.sensor_weights[1:] + epochs.sensor_weights[:-1]) / 2
         seen_h = steps["reading_h"] + steps["zero_h"]
-        self._is_worked = steps["moved"] > STANDING_C * seen_h
+        self._is_worked = steps["moved"] > _STANDING_C * seen_h
         self.is_laid_up = (_standing_h(seen_h, self._is_worked) > _LAID_UP_AFTER_H) & (
             rows["voltage_v"][1:] < float_v
         )
@@ -70,7 +69,7 @@ class Links:
         return np.asarray(values[NOW["size"]] + self._epochs @ values[AT["wear"]])
 
     def gains(self, values: Floats) -> Floats:
-        """While the battery stands, they are the last answer's: see `STANDING_C`."""
+        """While a battery stands, its count is mostly noise. It is no larger for not moving with that."""
         return np.asarray(np.exp(np.where(self._is_worked, self._log_gains(values), self._last_log_gains)))
 
     def moves(self, values: Floats) -> Floats:

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
+from bms_service.filters.motion import FAINT_C
 
 MOST_FRAMES = 2000
 LONGEST_MEMORY_H = 365 * 24.0
 _DROPPED_AT_ONCE = 100
 _ALWAYS_KEPT = 500
 _SOC_BINS, _LOOKS_OF_A_KIND = 20, 10.0
-_WORKING_C, _LEAST_MOVED_SOC, _FULL_SOC = 0.006, 0.12, 0.985
+_LEAST_MOVED_SOC, _FULL_SOC = 0.12, 0.985
 _DIFFERENCE_UNIT_V, _UNHEARD = 1e-4, np.iinfo(np.int16).min
 
 ODOMETER_FIELDS = (
@@ -39,7 +40,7 @@ SIGNAL_FIELDS = (
     "lag_soc",
     "hysteresis",
     "slow_hysteresis",
-    "unsettled",  # 1 while those two are still unknown
+    "unsettled",  # 1 while those two are unknown
     "rate_c",
     "load_v",  # the size of the whole drop
     "temperature_c",
@@ -107,7 +108,7 @@ class Frames:
         """
         moved, rate_c = np.diff(self.rows["moved"]), self.rows["rate_c"][1:]
         unseen = np.diff(self.rows["filter_soc"]) * (np.diff(self.rows["gaps"]) > 0.5)
-        least_c = 0.0 if (self.rows["filter_soc"] > _FULL_SOC).any() else _WORKING_C
+        least_c = 0.0 if (self.rows["filter_soc"] > _FULL_SOC).any() else FAINT_C
         seen = [moved @ (way * rate_c > least_c) for way in (1, -1)]
         whole = [seen[0] + unseen.clip(min=0).sum(), seen[1] - unseen.clip(max=0).sum()]
         return bool(min(whole) > _LEAST_MOVED_SOC and sum(seen) > 2 * _LEAST_MOVED_SOC)

@@ -14,7 +14,6 @@ from bms_service.learning.frames import FRAME, ODOMETER_FIELDS, SIGNAL_FIELDS, F
 _SHORTEST_S, _USUAL_S, _LONGEST_S = 30.0, 900.0, 3600.0
 _LEAST_SOC, _MOST_SOC, _MOST_ON_KNEE_SOC = 0.01, 0.02, 0.007  # moved within a frame
 _FLICKER_V, _FLICKER_SOC = 0.015, 0.002
-_FAINT_C = 0.002
 _LOOK_S = 43_200.0  # of rest, worth as much as the most charge that a frame may hold
 SLOW_BRANCH_S = 300.0
 _LINGERING_S, _LINGERING_C = 5000.0, 0.003
@@ -86,12 +85,18 @@ def _follow_history(now: Record, model: Record, work: Record, step_s: float) -> 
     now.rate_c = work.drive.current_a * 3600 / model.capacity_as
     saturated = math.asinh(now.rate_c / _LINGERING_C)
     now.lingering = saturated + math.exp(-step_s / _LINGERING_S) * (now.lingering - saturated)
-    # So faint a charge is more often a drain that the sensor got wrong, and a frame cannot be taken back.
-    if 0 < work.drive.net_a * 3600 < _FAINT_C * model.capacity_as and now.rate_c < _FAINT_C:
-        return
     now.hysteresis += (1 - motion.hysteresis_decay) * (motion.hysteresis_balance - now.hysteresis)
+    if motion.is_faint:  # it may be the sensor's error, and a frame cannot be taken back
+        return
     now.slow_hysteresis = clip(now.slow_hysteresis + 2 * motion.charge_soc / _SLOW_HYSTERESIS_SPAN, -1.0, 1.0)
     now.unsettled = max(now.unsettled - abs(motion.charge_soc) / _SETTLING_SOC, 0.0)
+
+
+@inlined
+def _unproven_hysteresis(now: Record, drive: Record) -> float:
+    """How much further it would be, were a faint current real."""
+    short: float = abs(math.copysign(1.0, drive.net_a) - now.hysteresis)
+    return min(short, 1.0) * float(drive.unproven)
 
 
 @inlined
@@ -157,6 +162,7 @@ def _record(
     frame.drop_vs += step_s * drop_v
     for field in range(numbers.shape[1]):
         numbers[1, field] += step_s * numbers[0, field]
+    tracks[1].unsettled += step_s * max(_unproven_hysteresis(now, work.drive) - now.unsettled, 0.0)
     seconds, moved = now.hours * 3600 - frame.start_s, abs(now.count - frame.start_count)
     is_long = seconds >= (_USUAL_S if moved > _LEAST_SOC else _LONGEST_S)
     # A float at the knee's very edge would otherwise end a frame with every flicker.

@@ -139,6 +139,7 @@ class Prior:
         self._believe_in_capacity(plain, epochs, repeats=not frames.span_both_ends)
         self._believe_in_sensor(plain, epochs, last_offset_c)
         self._believe_in_curve(plain)
+        self._believe_in_hysteresis(plain)
         self._believe_in_resistance(plain, epochs)
         self.mean[AT["wear"]] = past_wear
         if held.any():
@@ -235,19 +236,24 @@ class Prior:
             self._add("departure", level_var + covariance, tail=_CURVE_FREEDOM)
         for each, sd in zip(np.eye(KIN), _KIN_SDS, strict=True):
             self._add("kin", sd**2 * np.outer(each, each), tail=1, seen_in=each, lean=_LEAN)
-        gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
-        sd_v = (0.8 if plain.model.file.generic else 0.4) * gap_v + 0.001 * volt
-        slow_v = _SLOW_HYSTERESIS_SHARE * gap_v * (not plain.model.file.hysteresis.relaxation_s)
-        for name, mean_v in (("hysteresis", -slow_v), ("slow_hysteresis", slow_v)):
-            self._add(name, np.outer(sd_v, sd_v) * (0.7 + 0.3 * _alike(SHAPE_SOC, 0.3)))
-            self.mean[AT[name]] = mean_v
-        self._add("haste", _HASTE_SD**2)
         self._add("entropy", (0.002 * volt) ** 2)
         self._add("top_lag", _TOP_LAG_H**2)
         self.mean[AT["top_lag"]] = _TOP_LAG_H
         self._add("shoulder", _SHOULDER_SD_V**2, repeats=False, tail=1)
         self._add("shoulder_width", _SHOULDER_WIDTH_SD**2, repeats=False)
         self._add("knee", _KNEE_SD**2, repeats=False, tail=1)
+
+    def _believe_in_hysteresis(self, plain: Plain) -> None:
+        gap_v = np.interp(SHAPE_SOC, plain.soc, plain.hysteresis_v)
+        sd_v = (0.8 if plain.model.file.generic else 0.4) * gap_v + 0.001 * plain.volt
+        slow_v = _SLOW_HYSTERESIS_SHARE * gap_v * (not plain.model.file.hysteresis.relaxation_s)
+        self.mean[AT["hysteresis"]], self.mean[AT["slow_hysteresis"]] = -slow_v, slow_v
+        by_width, by_shape = np.outer(sd_v, sd_v) * 0.7, np.outer(sd_v, sd_v) * 0.3 * _alike(SHAPE_SOC, 0.3)
+        # Each reversal shows the width. Held back, the rest of it would pass for a steeper part of the curve.
+        self._add("hysteresis", by_width, repeats=False, tail=1, seen_in=np.ones(len(sd_v)))
+        self._add("hysteresis", by_shape)
+        self._add("slow_hysteresis", by_width + by_shape)
+        self._add("haste", _HASTE_SD**2)
 
     def _believe_in_acid(self, nodes: Floats) -> None:
         """Makes differ in its strength when full. Spent, it is seldom much weaker than the generic cell's.

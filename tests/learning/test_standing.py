@@ -44,6 +44,15 @@ def test_a_battery_that_is_laid_up_is_not_taken_to_charge_itself():
     assert abs(errors_pct(estimates, lived))[2 * DAY :].max() < 5
 
 
+@pytest.mark.parametrize("offset_a", [-0.6, 0.6])
+def test_a_winter_at_the_reserve_stays_in_the_interval_whichever_way_the_sensor_errs(offset_a):
+    winter = replace(BOAT, sun_c_rate=0.1, first_day=170, lowest_soc_pct=38)
+    _, lived, estimates = lived_with(replace(winter, sensors=Sensors(current_offset_a=offset_a)), 14)
+    truth = np.array([moment.reading.truth.soc_pct for moment in lived])
+    is_held = (column(estimates, "soc_low_pct") < truth) & (truth < column(estimates, "soc_high_pct"))
+    assert is_held.mean() > 0.95
+
+
 def test_a_step_that_would_make_the_curve_fall_is_pulled_back_and_no_other():
     pack, *_ = lived_with(BOAT, 2)
     plain, rows = Plain(pack.learner.plain, 20), pack.learner.frames.rows

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, nnls
 
+from bms_service.cells.curves import Floats
 from bms_service.lab.eis.spectra import Spectrum
-
-Floats = NDArray[np.float64]
 
 _EXPONENTS = (0.1, 1.0)
 _DECADES_BEYOND_THE_SWEEP = 3

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
-from bms_service.lab.eis.circuit import CircuitFit, Floats
+from bms_service.lab.eis.circuit import CircuitFit
 
 VOLTAGE = "voltage_v"
 TAIL_BELOW_HZ = 1.0

@@ -6,13 +6,11 @@ from typing import Annotated
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.eis.circuit import CircuitFit
 from bms_service.lab.eis.features import all_features, features_of
-
-Floats = NDArray[np.float64]
 
 FORMAT, VERSION = "bms-service impedance model", 2
 MAX_FILE_BYTES = 200_000_000

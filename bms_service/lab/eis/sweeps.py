@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bms_service.cells.curves import Floats
 
 FEWEST_FREQUENCIES = 6
-Floats = NDArray[np.float64]
 Rows = list[int]
 Label = tuple[str, str, float | None]
 

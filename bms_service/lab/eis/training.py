@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import LeaveOneGroupOut, RepeatedKFold
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.eis.circuit import CircuitFit
 from bms_service.lab.eis.features import (
@@ -18,7 +19,7 @@ from bms_service.lab.eis.features import (
     robust_features,
     shared_frequencies_hz,
 )
-from bms_service.lab.eis.model import FORMAT, METHODS, VERSION, Floats, SocModel, Tree
+from bms_service.lab.eis.model import FORMAT, METHODS, VERSION, SocModel, Tree
 
 PUBLISHED_RMSE_PCT = {"forest": 7.88, "neighbours": 6.18}
 """Paccha Herrera (2026), by shuffled five-fold validation on IFR14500 cells."""

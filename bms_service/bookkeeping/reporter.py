@@ -99,7 +99,7 @@ class Reporter:
             self._early_imbalance.look(memory.findings, belief.cells)
         if not 0 <= time_s - self._sized_s < _SIZE_EVERY_S:
             self._sized_s, row = time_s, self._rows[0]
-            report_size(memory.findings, row["capacity_ah"], row["capacity_low_ah"], self._rated_ah)
+            report_size(memory.findings, row, self._rated_ah, learner.most_size if learner else math.inf)
         if is_full:
             totals.since_full_s = 0.0
         return self._rows.tobytes()

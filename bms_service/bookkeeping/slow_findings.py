@@ -1,11 +1,13 @@
 """Turns the evidence of weeks into findings. A false alarm costs more than a late one."""
 
+import math
+
 import numpy as np
 
 from bms_service.bookkeeping.findings import Findings
 from bms_service.cells.curves import Floats
 from bms_service.cells.model import CellModel
-from bms_service.filters.compiled import Records
+from bms_service.filters.compiled import Record, Records
 from bms_service.learning.ailments import IMBALANCE, KINDS, find_ailments, imbalance
 from bms_service.learning.study import Study
 
@@ -14,7 +16,7 @@ _RAISE_AFTER_S, _CLEAR_AFTER_S = 2 * _DAY_S, 30 * _DAY_S
 _STRENGTH_TO_STAND = 0.6
 _FULL_SOC, _NEAR_FULL_SOC, _LOW_SOC = 0.97, 0.8, 0.25
 _PLAIN_LEAD_SOC, _WEAK_CELLS_LAG = 0.05, 0.3  # the second, for each point of depth
-_MOST_OVER_RATED, _OVER_RATED_LASTS_S = 1.25, 6 * 3600.0
+_MOST_OVER_RATED, _LEAST_OF_RATED, _SIZE_LASTS_S = 1.25, 0.6, 6 * 3600.0
 _NOTES = ("imbalance", "current_offset")
 
 
@@ -33,24 +35,33 @@ def report_study(findings: Findings, study: Study, model: CellModel) -> None:
             findings.withdraw(each.kind, each.cell)
 
 
-def report_size(findings: Findings, capacity_ah: float, low_ah: float, rated_ah: float) -> None:
+def report_size(findings: Findings, figures: Record, rated_ah: float, most_size: float) -> None:
     """At least every hour. The learner drops an answer that is far off, and the filters' own then stands."""
-    if low_ah > _MOST_OVER_RATED * rated_ah and not findings.stands("capacity_changed", None):
-        findings.report(
+    if findings.stands("capacity_changed", None):
+        return
+    if figures["capacity_low_ah"] > _MOST_OVER_RATED * rated_ah:
+        kind, detail = (
             "over_rated_capacity",
-            None,
-            "warning",
-            f"The battery seems to hold {capacity_ah / rated_ah:.1f} times its capacity_ah. Check that "
-            "setting, the chemistry and the current's scale. If one of the last two is wrong, so is SOC.",
-            raise_after_s=_RAISE_AFTER_S,
-            clear_after_s=_OVER_RATED_LASTS_S,
+            f"The battery seems to hold {figures['capacity_ah'] / rated_ah:.1f} times its capacity_ah. "
+            "Check that setting, the chemistry and the current's scale. If one of the last two is wrong, "
+            "so is SOC.",
         )
+    elif (most := min(figures["soh_high_pct"] / 100, most_size)) < _LEAST_OF_RATED:
+        kind, detail = (
+            "under_rated_capacity",
+            f"The battery seems to hold under {math.ceil(100 * most)} % of its capacity_ah, so SOC may be "
+            "far off. Check that setting, since ampere-hours do not add up in series, and the current's "
+            "scale. If both are right, a battery in parallel is off, or this one is worn out.",
+        )
+    else:
+        return
+    findings.report(kind, None, "warning", detail, raise_after_s=_RAISE_AFTER_S, clear_after_s=_SIZE_LASTS_S)
 
 
 def withdraw_all(findings: Findings) -> None:
     """For when the learner starts again, and so would not take them back."""
     for finding in findings.standing:
-        if finding["kind"] in (*KINDS, "over_rated_capacity"):
+        if finding["kind"] in (*KINDS, "over_rated_capacity", "under_rated_capacity"):
             findings.withdraw(finding["kind"], finding["cell"])
 
 

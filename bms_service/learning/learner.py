@@ -24,6 +24,7 @@ from bms_service.learning.lesson import Lesson
 from bms_service.learning.plain import DEPARTURE_SOC
 from bms_service.learning.recorder import Recorder
 from bms_service.learning.study import Study, StudyError, study
+from bms_service.learning.swings import most_size
 
 _FIRST_STUDY_H, _STUDY_EVERY_H = 18.0, 6.0
 _LEAST_START_SD = 0.003
@@ -79,6 +80,7 @@ class Learner:
         self._is_told_soc = is_told_soc  # untold, the filters know nothing that the frames do not
         self._under_way: _UnderWay | None = None
         self._vouched_h = -math.inf
+        self._sized = self.frames, math.inf
 
     @property
     def departure_v(self) -> float:
@@ -87,6 +89,13 @@ class Learner:
         if self.lesson is None or not len(soc):
             return 0.0
         return float(np.median(np.interp(soc, self.lesson.soc, self.lesson.departure_v)))
+
+    @property
+    def most_size(self) -> float:
+        """Over the label, by the battery's swings alone."""
+        if self._sized[0] is not self.frames:
+            self._sized = self.frames, most_size(self.plain, self.frames.rows)
+        return self._sized[1]
 
     def corrected_a(self, reading_a: float) -> float:
         """The current with the sensor's errors taken out."""

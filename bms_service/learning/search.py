@@ -10,6 +10,7 @@ from bms_service.filters.compiled import Records
 from bms_service.learning.frames import of_last_day
 from bms_service.learning.kin import KIN
 from bms_service.learning.smoother import Guess, Smoother, Solution
+from bms_service.learning.swings import most_size
 from bms_service.learning.unknowns import AT, NOW, RAMP_SOC
 from bms_service.learning.voltage import VoltageModel
 
@@ -18,6 +19,7 @@ _ROUNDS, _FAR_ROUNDS, _NEAR_LENIENCY, _FAR_LENIENCY = 8, 14, 2.0, 8.0
 _OTHER_WEAR, _FAR_MORE_WEAR, _OTHER_SOC = 0.15, 0.3, 0.2
 _SMALL_CELLS_STRETCH = 0.15  # its logarithm
 _ALLOWED_FOR_WEAR = 0.15
+_USUAL_OF_MOST_SIZE = 0.8
 _OTHER_RAMP_SOC, _RAMP_TURNS = 0.07, 4
 _OTHER_RESISTANCE = 0.5  # its logarithm
 _INCUMBENTS_LEAD = 1.0  # a rival that has all but reached the same valley may seem better by chance
@@ -41,6 +43,19 @@ def carried_on(smoother: Smoother, rows: Records, values: Floats) -> Guess:
         soc[0], solved = rows["filter_soc"][0], 1
     soc[solved:] = soc[solved - 1] + np.cumsum(moves[solved - 1 :])
     return Guess(values, soc, np.nan_to_num(rows["was_used"][1:]).astype(float))
+
+
+def within_swings(smoother: Smoother, rows: Records, counted: Guess) -> Guess:
+    """An answer far larger than the swings allow is given up, with the shape that was bent to fit it."""
+    gain = counted.values[NOW["size"]] + counted.values[NOW["wear"]]
+    most = most_size(smoother.voltage.plain.model, rows)
+    if most * np.exp(gain) > _USUAL_OF_MOST_SIZE:
+        return counted
+    values = smoother.prior.mean.copy()
+    values[AT["offset"]], values[AT["wear"]] = counted.values[AT["offset"]], 0.0
+    values[AT["size"]] = values[AT["resistance"]] = -np.log(_USUAL_OF_MOST_SIZE * most)
+    soc = 1 - (counted.soc.max() - counted.soc) * np.exp(values[NOW["size"]] - gain)
+    return Guess(values, soc.clip(0), counted.was_used * (smoother.links.gaps > 0))
 
 
 def _by_the_filters(smoother: Smoother, rows: Records, counted: Guess) -> Guess | None:

@@ -16,7 +16,7 @@ from bms_service.learning.knowledge import Knowledge
 from bms_service.learning.lesson import Lesson, draw_lesson
 from bms_service.learning.plain import Plain, hats
 from bms_service.learning.resize import look_for_resize
-from bms_service.learning.search import carried_on, search
+from bms_service.learning.search import carried_on, search, within_swings
 from bms_service.learning.sitting import prior_for, smoother_for
 from bms_service.learning.smoother import Smoother, Solution
 from bms_service.learning.unknowns import AT
@@ -105,6 +105,7 @@ def _study(model: CellModel, frames: Frames, known: Knowledge) -> Study:
     known = known.recalled(plain, rows)
     smoother = smoother_for(plain, frames, known, prior_for(plain, frames, known))
     counted = carried_on(smoother, rows, known.values if known.studies else smoother.prior.mean)
+    counted = within_swings(smoother, rows, counted)
     is_young = known.studies < _YOUNG_STUDIES
     turn = None if is_young or _is_on_new_ground(counted.soc, frames.solved) else int(known.studies)
     solution, rivalry = search(smoother, rows, counted, turn)

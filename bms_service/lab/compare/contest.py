@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 
+from bms_service.cells.curves import Floats
 from bms_service.cells.files import cell_text, load_cell
 from bms_service.cells.schema import CellFile
 from bms_service.errors import InputError
 from bms_service.lab.compare.variants import VARIANTS, variant
 from bms_service.lab.logs import Log, LogStream
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.output import text_table
 from bms_service.lab.replay.accuracy import Accuracy
 from bms_service.lab.replay.player import Player, in_batches

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.lab.logs.body import Block
 from bms_service.lab.logs.date_formats import LEAP_YEAR_S
-from bms_service.lab.logs.log import Floats, Log
+from bms_service.lab.logs.log import Log
 from bms_service.lab.logs.quantities import typical
 from bms_service.lab.logs.time_column import TimeColumn
 from bms_service.lab.logs.times import DAY_S

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, known_unit, named, only_one, quantity, typical
 from bms_service.lab.logs.questions import AmbiguityError

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.times import DAY_S
 
 WHOLE_DATE = "%Y%m%d%H%M%S"

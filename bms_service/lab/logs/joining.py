@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.series import MAX_READINGS, Series
 from bms_service.lab.tables.table import Row, Table
 

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bms_service.bookkeeping.probes import OPEN_PROBE_C, WIDEST_SPREAD_C
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.logs.board_columns import BoardColumns
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.current_column import check_unstated_units, find_current, refuse_wrapped_current
-from bms_service.lab.logs.log import Floats, Log
+from bms_service.lab.logs.log import Log
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import listed, mean_of_known, median_of_known, typical
 from bms_service.lab.logs.sensor_columns import (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from bms_service.cells.curves import Floats
 
 _UNKNOWN = {"f": np.nan, "b": False, "O": ""}
 

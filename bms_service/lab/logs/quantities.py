@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.header import Header
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.tables.numbers import NumberFormat, unit_beside
 from bms_service.lab.tables.units import Unit, symbols_of, unit_named

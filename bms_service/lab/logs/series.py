@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Body
 from bms_service.lab.logs.clock import Unroller
 from bms_service.lab.logs.column import Column, columns_named
 from bms_service.lab.logs.header import MAX_TITLE_ROWS, Header
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.time_column import find_time, runs_backward
 from bms_service.lab.logs.vocabulary import CURRENT_ROLES, TIME_ROLES, VOLTAGE_ROLES, Meaning, Role

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import Sign
 from bms_service.lab.logs.questions import AmbiguityError
 

@@ -8,13 +8,13 @@ from itertools import chain
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.logs import times
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
 from bms_service.lab.logs.date_formats import WHOLE_DATE, DateFormat, format_hidden_in
 from bms_service.lab.logs.devices import words_in
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, best_ranked, known_unit, named, quantity, typical
 from bms_service.lab.logs.questions import AmbiguityError

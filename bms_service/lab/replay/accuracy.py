@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms_service.lab.logs.log import Floats
+from bms_service.cells.curves import Floats
 
 _ROUNDING_PCT = 0.01
 

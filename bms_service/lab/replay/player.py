@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bms_service.bookkeeping.figures import FIGURES, NAMES, STALE
+from bms_service.cells.curves import Floats
 from bms_service.errors import InputError, SampleError
 from bms_service.estimate import Estimate, Finding
 from bms_service.filters.compiled import Records
 from bms_service.lab.logs import Log, LogStream
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.logs.reader import is_most
 from bms_service.pack import Pack
 from bms_service.prediction.forecast import Forecast

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from bms_service.cells.curves import Floats
 from bms_service.lab import figures
 from bms_service.lab.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.replay.trace import Trace
 
 Panel = Callable[[Axes, Trace, Floats], None]

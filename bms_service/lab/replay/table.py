@@ -9,8 +9,8 @@ import numpy as np
 import orjson
 
 from bms_service.bookkeeping.figures import LABELS, NAMES
+from bms_service.cells.curves import Floats
 from bms_service.estimate import SCALARS
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.replay.player import Played
 from bms_service.prediction.forecast import Forecast
 

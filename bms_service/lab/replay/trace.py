@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bms_service.bookkeeping.figures import NAMES
+from bms_service.cells.curves import Floats
 from bms_service.filters.compiled import Record
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.replay.player import Played
 from bms_service.prediction.forecast import Forecast
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from bms_service.cells.curves import Floats
 from bms_service.cells.model import CellModel
 from bms_service.estimate import Estimate
 from bms_service.lab.logs import Log
-from bms_service.lab.logs.log import Floats
 from bms_service.lab.replay.accuracy import Accuracy
 from bms_service.lab.replay.player import Played
 from bms_service.lab.replay.series_count import VoltageSample

@@ -24,6 +24,7 @@ from bms_service.lab.tables.units import Unit, fold, symbols_of, unit_named
 
 MAX_ROWS = 200_000
 _MAX_TITLE_ROWS = 1000
+_MOST_DB = 300
 _NAMES = {
     "frequency": "(f|freq|frequency|actfreq)(value)?",
     "frequency_id": "freq(uency)?(id|index)",
@@ -38,6 +39,7 @@ _NAMES = {
     "cell": "(battery|cell)(id|name|number)?",
     "sweep": "(measure|measurement|sweep|spectrum|cycle)(id|number|index)?",
 }
+_DECIBELS = re.compile(r"db(\W*(?:re\W*1?\W*)?(?:ohms?|ω))?")
 
 
 def _heading(name: str, unit_below: str = "") -> Heading:
@@ -101,18 +103,34 @@ class SpectrumTable:
     def numbers(self, role: str, usual_unit: str, may_lack: bool = False) -> NDArray[np.float64]:
         texts, usual = self.texts(role), unit_named(usual_unit)
         assert usual is not None
-        unit = unit_beside(texts, usual.quantity) or self._unit(role, usual)
-        elsewhere = mark_shown_by(text for row in self._rows[:100] for text in row)
-        values = NumberFormat(choose_mark(texts, elsewhere, self._separator), unit).read(texts)
+        values = self._read(role, unit_beside(texts, usual.quantity) or self._unit(role, usual))
         if not may_lack:
             self._refuse_unknown(role, np.isnan(values))
         return values
+
+    def modulus_ohm(self, role: str) -> NDArray[np.float64]:
+        name = self._names[self.index[role]]
+        decibels = _DECIBELS.fullmatch(_heading(name, self._units[self.index[role]]).strange_unit or "")
+        if not decibels:
+            return self.numbers(role, "ohm")
+        if not decibels[1]:  # an analyser's dB are a gain, which depends on its shunt
+            raise InputError(
+                f"{name!r} is in decibels, and does not say of what; if 0 dB is 1 ohm, name it 'Z (dBohm)', "
+                "or else convert it to ohms"
+            )
+        level_db = self._read(role, Unit("level", "dB"))
+        self._refuse_unknown(role, ~(abs(level_db) < _MOST_DB))
+        return 10 ** (level_db / 20)
 
     def complex_ohm(self) -> NDArray[np.complex128]:
         values = np.array([_complex(text) for text in self.texts("complex")], dtype=complex)
         self._refuse_unknown("complex", ~np.isfinite(values))
         values *= self._unit("complex", Unit("resistance", "ohm")).scale
         return values
+
+    def _read(self, role: str, unit: Unit) -> NDArray[np.float64]:
+        texts, elsewhere = self.texts(role), mark_shown_by(text for row in self._rows[:100] for text in row)
+        return NumberFormat(choose_mark(texts, elsewhere, self._separator), unit).read(texts)
 
     def _unit(self, role: str, usual: Unit) -> Unit:
         name = self._names[self.index[role]]
@@ -151,3 +169,12 @@ def open_spectrum_table(path: Path, layouts: Sequence[set[str]]) -> SpectrumTabl
                 if any(layout <= roles for layout in layouts):
                     return SpectrumTable(table, at)
     return None
+
+
+def has_only_numbers(path: Path) -> bool:
+    """Whether its first row, remarks aside, is of numbers already."""
+    for table in open_tables(path):
+        first = next((row for row in table.head if any(map(str.strip, row)) and not is_remark(row[0])), [])
+        if sum(map(looks_numeric, first)) >= 3:
+            return True
+    return False

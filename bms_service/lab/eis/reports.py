@@ -73,7 +73,7 @@ def fit_summary(fits: Sequence[CircuitFit]) -> str:
     if median(residuals) > 2:
         line += " The circuit fits poorly, so its parameters describe the curve but not the cell's physics."
     if mirrored := sum(fit.spectrum.was_mirrored for fit in fits):
-        line += f" In {mirrored}, the imaginary part is positive at low frequency, so it was taken as -Im Z."
+        line += f" In {mirrored}, the imaginary part has the wrong sign for a cell, so it was taken as -Im Z."
     if unclear := next((fit.spectrum for fit in fits if fit.spectrum.other_soc_pct is not None), None):
         line += (
             f"\nWarning: {unclear.name!r} was taken for an SOC of {unclear.soc_pct:g} %, but may mean "

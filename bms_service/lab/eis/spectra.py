@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bms_service.errors import InputError
-from bms_service.lab.eis.columns import SpectrumTable, open_spectrum_table
+from bms_service.lab.eis.columns import SpectrumTable, has_only_numbers, open_spectrum_table
 from bms_service.lab.eis.file_names import socs_in_name
+from bms_service.lab.eis.sign import is_mirrored
 from bms_service.lab.eis.sweeps import FEWEST_FREQUENCIES, labelled_rows, sweeps_in
 from bms_service.lab.tables.files import naming
 
@@ -79,7 +80,7 @@ def _impedances_ohm(table: SpectrumTable) -> NDArray[np.complex128]:
     phase_rad = signed("phase", "deg")
     if not table.has_unit("phase") and np.degrees(abs(phase_rad)).max() <= np.pi / 2:
         raise InputError("its phase may be in degrees or radians; name it 'phase (deg)' or 'phase (rad)'")
-    return np.asarray(table.numbers(modulus, "ohm") * np.exp(1j * phase_rad), complex)
+    return np.asarray(table.modulus_ohm(modulus) * np.exp(1j * phase_rad), complex)
 
 
 def _socs_pct(table: SpectrumTable, named_pct: float | None) -> NDArray[np.float64]:
@@ -108,6 +109,11 @@ def _sweep_soc_pct(name: str, soc_pct: NDArray[np.float64]) -> float | None:
 
 def _read_file(path: Path) -> Iterator[Spectrum]:
     table = open_spectrum_table(path, _LAYOUTS)
+    if table is None and has_only_numbers(path):
+        raise InputError(
+            "its columns have no names, and may be real and imaginary parts or modulus and phase; add a "
+            "first line such as 'frequency (Hz),real (ohm),imag (ohm)', with the rows' own separator"
+        )
     if table is None:
         raise InputError("found no spectrum; name its columns, as in 'frequency (Hz),real (ohm),imag (ohm)'")
     if not table.row_numbers:
@@ -119,6 +125,8 @@ def _read_file(path: Path) -> Iterator[Spectrum]:
         _socs_pct(table, named_pct),
     )
     voltage_v = table.numbers("voltage", "V", may_lack=True) if "voltage" in table.index else soc_pct * np.nan
+    signed = "imaginary" if "imaginary" in table.index else "phase"
+    is_marked = signed in table.index and table.is_negated(signed)
     groups = labelled_rows(table.texts("cell"), table.texts("sweep"), soc_pct, frequency_hz)
     if not groups:
         raise InputError("it has no frequency above 0; export it again")
@@ -130,7 +138,7 @@ def _read_file(path: Path) -> Iterator[Spectrum]:
             soc = _sweep_soc_pct(name, soc_pct[rows])
             rows.sort(key=lambda row: frequency_hz[row])
             _check(name, frequency_hz[rows], impedance_ohm[rows], soc)
-            mirrored = bool(np.median(impedance_ohm[rows[:3]].imag) > 0 and frequency_hz[rows[2]] < 10)
+            mirrored = is_mirrored(frequency_hz[rows], impedance_ohm[rows], is_marked)
             measured_v = voltage_v[rows][np.isfinite(voltage_v[rows])]
             yield Spectrum(
                 name,

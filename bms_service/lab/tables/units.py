@@ -1,4 +1,4 @@
-"""Units as headers spell them. Letter case means nothing: no battery log holds megavolts."""
+"""Units as headers spell them. Letter case means nothing, but for mHz: no battery log holds megavolts."""
 
 import re
 import unicodedata
@@ -38,6 +38,7 @@ _SPELLINGS = {
     Unit("charge", "mAh", 3.6): r"ma\W?h(rs?)? m(illi)?amp(ere)?\W?h(ou)?rs?",
     Unit("share", "%", 0.01): "% pct percent",
     Unit("share", "fraction"): "1 ratio fraction",
+    Unit("frequency", "mHz", 1e-3): "millihertz",
     Unit("frequency", "Hz"): "hz hertz",
     Unit("frequency", "kHz", 1e3): "khz",
     Unit("resistance", "ohm"): "ohms? ω",
@@ -51,7 +52,9 @@ _PATTERNS = {unit: re.compile(spellings.replace(" ", "|")) for unit, spellings i
 
 def fold(text: str) -> str:
     """One spelling for what differs only in case, width or the sign for micro."""
-    return unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").strip()
+    return (
+        unicodedata.normalize("NFKC", text).replace("mHz", "millihertz").casefold().replace("μ", "u").strip()
+    )
 
 
 def unit_named(text: str) -> Unit | None:

@@ -124,3 +124,41 @@ def test_other_names_for_the_impedance(tmp_path, header, columns):
 def test_a_table_with_two_readings_is_refused(tmp_path, header, columns, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, header, columns)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("tau_s", "l_h", "coil_exponent"),
+    [(0.01, 0, 1), (1e-5, 0, 1), (0.01, 3e-7, 1), (10, 3e-6, 1), (10, 3e-6, 0.85)],
+    ids=["past the arc", "before the arc", "arc and coil", "coil", "lossy coil"],
+)
+def test_the_sign_needs_no_low_frequencies(tmp_path, sign, tau_s, l_h, coil_exponent):
+    hz = np.geomspace(20, 5000, 15)
+    ohm = 0.05 + 0.02 / (1 + 2j * np.pi * hz * tau_s) + l_h * (2j * np.pi * hz) ** coil_exponent
+    (spectrum,) = read(tmp_path, columns=[hz, ohm.real, sign * ohm.imag])
+    np.testing.assert_allclose(spectrum.impedance_ohm, ohm)
+    assert spectrum.was_mirrored == (sign < 0)
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [("f (mHz)", HZ * 1e3), ("freq_mHz", HZ * 1e3), ("f", [f"{f * 1e3} mHz" for f in HZ])],
+)
+def test_millihertz_are_not_megahertz(tmp_path, header, first):
+    (spectrum,) = read(tmp_path, f"{header},real,imag", [first, *PLAIN[1:]])
+    np.testing.assert_allclose(spectrum.frequency_hz, HZ[::-1])
+    with pytest.raises(InputError, match="one of mHz, Hz, kHz"):
+        read(tmp_path, "f (MHz),real,imag")
+
+
+def test_decibels_must_say_of_what(tmp_path):
+    columns = [HZ, 20 * np.log10(abs(OHM)), np.angle(OHM, deg=True)]
+    with pytest.raises(InputError, match=r"decibels.*'Z \(dBohm\)'"):
+        read(tmp_path, "f,Magnitude (dB),Phase (deg)", columns)
+    for name in ("Z (dBohm)", "|Z| [dBΩ]"):
+        assert_whole(read(tmp_path, f"f,{name},Phase (deg)", columns), 1)
+
+
+def test_columns_with_no_names_are_refused_as_such(tmp_path):
+    with pytest.raises(InputError, match=r"no names.*add a first line"):
+        read(tmp_path, "# a sweep")

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from bms_service.errors import InputError
@@ -30,7 +31,19 @@ class FlagsNeededError(InputError):
         """The message, whose last words are the command with the flags added."""
         where = self.causes[0].partition(": ")[0] + ": "
         causes = [self.causes[0], *(cause.removeprefix(where) for cause in self.causes[1:])]
-        return f"{'. Also, '.join(causes)}. Check this guess, then run: {shlex.join([*command, *self.flags])}"
+        words = [*_without_settings(command, self.flags), *self.flags]
+        return f"{'. Also, '.join(causes)}. Check this guess, then run: {shlex.join(words)}"
+
+
+def _without_settings(command: Sequence[str], flags: Sequence[str]) -> list[str]:
+    """The command, less each `--set` whose key the flags set anew."""
+    keys = {value.partition("=")[0] for flag, value in pairwise(flags) if flag == "--set"}
+    kept: list[str] = []
+    for word in command:
+        kept += word.split("=", 1) if word.startswith("--set=") else [word]
+        if kept[-2:-1] == ["--set"] and kept[-1].partition("=")[0].strip() in keys:
+            del kept[-2:]
+    return kept
 
 
 def _flags(guesses: dict[str, Any]) -> list[str]:

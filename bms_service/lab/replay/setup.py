@@ -59,25 +59,32 @@ def _settings_lacking(stream: LogStream, settings: PackSettings) -> tuple[list[s
     return causes, flags
 
 
+def _with_blocks_added(stream: LogStream, settings: PackSettings, values: dict[str, Any]) -> PackSettings:
+    """Adds up the stream's columns if they are of blocks, whose cells a lead-acid bank can count."""
+    file = load_cell(settings.cell)
+    column_v = stream.usual_cell_voltage_v
+    if stream.cell_count > 1 and column_v > max(_LEAST_BLOCK_V, file.limits.max_voltage_v * _VOLTAGE_MARGIN):
+        if counts_acid_cells(CellModel(file)) and (in_block := cells_in_block(column_v)):
+            settings = PackSettings.parse({"series": in_block * stream.cell_count} | values)
+        stream.add_up_columns(settings.series)
+    return settings
+
+
 def open_for_pack(
     paths: Sequence[Path], cell: str, assignments: Sequence[str], options: LogOptions
 ) -> tuple[LogStream, PackSettings]:
     """`series` is the log's number of cell columns, unless it is set."""
     values = {"cell": cell, **parse_assignments(assignments)}
     settings = PackSettings.parse(values)
-    file = load_cell(settings.cell)  # a wrong name is said before a long log is read
+    load_cell(settings.cell)  # a wrong name is said before a long log is read
     try:
         stream = open_log(paths, replace(options, series=settings.series))
     except FlagsNeededError as error:
         if error.guessed is None:
             raise
-        causes, flags = _settings_lacking(error.guessed, settings)
+        causes, flags = _settings_lacking(error.guessed, _with_blocks_added(error.guessed, settings, values))
         raise FlagsNeededError(error.causes + causes, error.flags + flags) from None
-    column_v = stream.usual_cell_voltage_v
-    if stream.cell_count > 1 and column_v > max(_LEAST_BLOCK_V, file.limits.max_voltage_v * _VOLTAGE_MARGIN):
-        if counts_acid_cells(CellModel(file)) and (in_block := cells_in_block(column_v)):
-            settings = PackSettings.parse({"series": in_block * stream.cell_count} | values)
-        stream.add_up_columns(settings.series)
+    settings = _with_blocks_added(stream, settings, values)
     if stream.cell_count > 1:
         if "series" in values and settings.series != stream.cell_count:
             raise InputError(

@@ -374,3 +374,20 @@ def test_a_current_too_large_for_amperes_is_taken_for_milliamperes(log):
     log.write_text(text_of("time_s,current,voltage_v", lambda n: f"{n},-85007.5,52.1", range(20)))
     with pytest.raises(InputError, match="--current-unit mA"):
         bms("replay", log, *CELL)
+
+
+@pytest.mark.parametrize("wrong", [["--set", "series=4"], ["--set=series=4"]])
+def test_the_suggested_command_replaces_a_wrong_setting(log, monkeypatch, wrong):
+    log.write_text(text_of(BDF_HEADER, lambda n: f"{10 * n},-5,{52.5 - n / 1000:.3f},25", range(200)))
+    right = ["replay", str(log), "--cell", "lfp", "--set", "capacity_ah=280"]
+    monkeypatch.setattr(sys, "argv", ["bms", *right, *wrong])
+    with pytest.raises(InputError) as refusal:
+        bms(*right, *wrong)
+    assert shlex.split(str(refusal.value).partition("then run: bms ")[2]) == [*right, "--set", "series=16"]
+
+
+def test_a_question_about_a_log_of_blocks_is_not_lost(log):
+    header = "time_s,current_a,block_1_voltage,block_2_voltage,temp"
+    log.write_text(text_of(header, lambda n: f"{60 * n},-2,12.4,12.5,251", range(20)))
+    with pytest.raises(InputError, match=r"--temperature-unit dC$"):
+        bms("replay", log, *ACID)

@@ -23,8 +23,10 @@ _FLAGS = {
     ),
     "temperature_column": _flag(str, "--temperature-column", "NAME", "The temperature column, or 'none'."),
     "time_unit": _flag(str, "--time-unit", "UNIT", "ns, us, ms, s, min, h or d."),
-    "current_unit": _flag(str, "--current-unit", "UNIT", "uA, mA, A or kA; W or kW for a power."),
-    "voltage_unit": _flag(str, "--voltage-unit", "UNIT", "uV, mV or V."),
+    "current_unit": _flag(str, "--current-unit", "UNIT", "uA, mA, cA, dA, A or kA; W or kW for a power."),
+    "voltage_unit": _flag(
+        str, "--voltage-unit", "UNIT", "uV, mV, V, or dV and cV for tenths and hundredths."
+    ),
     "temperature_unit": _flag(str, "--temperature-unit", "UNIT", "C, F, K, or dC for tenths of C."),
     "shunt_ohm": _flag(float, "--shunt-ohm", "OHM", "The current column is the voltage across this shunt."),
     "sign": _flag(Literal["charge-positive", "discharge-positive"], "--sign", None, "The log's sign."),

@@ -10,6 +10,7 @@ from bms_service.cells.curves import Floats
 from bms_service.errors import InputError
 from bms_service.lab.logs.body import Block, Body
 from bms_service.lab.logs.column import Column
+from bms_service.lab.logs.in_and_out import INWARD
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, known_unit, named, only_one, quantity, typical
 from bms_service.lab.logs.questions import AmbiguityError
@@ -20,6 +21,8 @@ from bms_service.lab.tables.units import unit_named
 _MOST_AMPERES_WITHOUT_A_UNIT = 500
 _MOST_AMPERES_OF_ONE_CELL, _MOST_AMPERES_OF_A_PACK = 100, 3000
 _MOST_KILOWATTS = 50
+_IN_STEP = 0.9  # a correlation
+_LOOP_A = (0.0035, 0.021)
 _REGISTER_TOPS_A = (655.36, 6553.6)  # 16 bits of 10 or 100 mA
 
 
@@ -90,6 +93,29 @@ def _flow(body: Body, columns: Sequence[Column], flag: str | None) -> Quantity:
     return only_one(body, columns, "power", flag, "current")
 
 
+def _ask_if_converted(body: Body, into: Quantity, out_of: Quantity) -> None:
+    """A converter's two sides rise and fall together, and their difference means nothing."""
+    both_a = np.abs(np.nan_to_num([into.read(body.head), out_of.read(body.head)]))
+    if np.ptp(both_a, axis=1).all() and np.corrcoef(both_a)[0, 1] > _IN_STEP:
+        raise AmbiguityError(
+            f"{into.column} and {out_of.column} move together, as on two sides of a converter; "
+            "choose the battery's side with --current-column",
+            current_column=body.header.flag_for(into.column),
+        )
+
+
+def _ask_if_a_signal(body: Body, main: Quantity, columns: Sequence[Column]) -> None:
+    """A logger may give a transducer's 4 to 20 mA, beside the amperes that they stand for."""
+    scaled = [column for column in columns if column.heading.unit and column.heading.unit.symbol == "A"]
+    if scaled and main.format.unit.symbol == "mA" and main.column not in scaled:
+        current_a = main.read(body.head)
+        if not ((current_a < _LOOP_A[0]) | (current_a > _LOOP_A[1])).any():
+            raise AmbiguityError(
+                f"{main.column} may be a sensor's signal of 4 to 20 mA; choose with --current-column",
+                current_column=body.header.flag_for(scaled[0]),
+            )
+
+
 def find_current(body: Body, options: LogOptions) -> CurrentColumn:
     header, flag = body.header, options.current_unit
     if options.current_column:
@@ -107,9 +133,12 @@ def find_current(body: Body, options: LogOptions) -> CurrentColumn:
             and not any(column.meaning and column.meaning.rank == 0 for column in columns)
         ):
             into, out_of = (_flow(body, each, flag) for each in (charge, discharge))
+            if into.column.meaning == INWARD:
+                _ask_if_converted(body, into, out_of)
             return CurrentColumn(into, f"{into} less {out_of}", out_of)
         columns = columns or charge or discharge
     main = _flow(body, columns, flag)
+    _ask_if_a_signal(body, main, columns)
     return CurrentColumn(main, str(main), states=_state_columns(body))
 
 
@@ -174,7 +203,8 @@ def check_unstated_units(
         if is_large or voltage_unit != "V":
             is_whole = not (np.nan_to_num(current_a) % 1).any()
             is_small = is_large and (is_whole or is_one_cell or peak > _MOST_AMPERES_OF_A_PACK)
-            small = "uA" if voltage_unit == "uV" else "mA"
+            is_small |= is_whole and voltage_unit in ("dV", "cV")
+            small = {"uV": "uA", "cV": "cA", "dV": "dA"}.get(voltage_unit, "mA")
             raise AmbiguityError(
                 f"{current.main.column} has no unit, and {peak:g} may be A or {small}; pass --current-unit",
                 current_unit=small if is_small else "A",

@@ -33,16 +33,17 @@ NO_MEASUREMENT = re.compile(
     "|allowed|starter|heat(er|ing)?|rated|nominal|request(ed)?|open|ocv|mid(point)?|auxiliary|supply"
 )
 NO_BATTERY = re.compile(
-    "pv|solar|panel|grid|mains|ac|inverter|load|input|output|phase|motor|axis|alternator|plug"
+    "pv|solar|panel|array|mpp|grid|mains|ac|inverter|load|input|output|phase|motor|axis|alternator|generator"
+    "|plug|control"
 )
 BATTERY = re.compile(f"{BATTERY_WORDS}|(smart)?shunt|bmv")
-_CONVERTER = re.compile("inverter|(solar)?charger|mppt|multiplus|quattro|vebus|ve")
+_CONVERTER = re.compile("inverter|(solar)?charger|mppt|multiplus|quattro|vebus|ve|xt")
 _SUMMARY = re.compile("overview|system")
 _COMPOUND = re.compile("(batterie|batterij|akku|accu|gesamt)(?=str|span|temp|lade|leist|verm)")
 _UNIT_BEFORE_ENTITY = re.compile(r"^\S{1,3}\.\w+ (?=\{entity_id)")  # Grafana's `A.mean {entity_id: ...}`
 _CELL_TAG = re.compile(r'(.*voltage)([^{]*\{(?:.*?[ ,])?)cell\w*[=:] ?"?(\d+)"?,? ?(.*)', re.I)
 _IDLE_WORD = re.compile(r"\d+|mean|avg|last|value|sensor|meter|dc")
-_SOLAR = re.compile("^[ivup]?pv|pv#?$|solar|panel|mppt")
+SOLAR = re.compile("^[ivup]?pv|pv#?$|solar|panel|mppt")
 _HALVES = (Role.CHARGE_CURRENT, Role.DISCHARGE_CURRENT)
 _LOAD_CURRENT = re.compile("load(current|curr?|amps|i)?|(current|i)load")
 _OF_THE_FILE = (*TIME_ROLES, Role.INTERRUPTED, Role.BATTERY, Role.STEP)
@@ -108,7 +109,7 @@ def _is_foreign(words: Words, device: Device) -> bool:
 
 def _split(column: Column, word: re.Pattern[str], roles: Sequence[Role]) -> tuple[Device, Column] | None:
     """The longest run of the name's words that means one of `roles`, and what is left around it."""
-    words = _own_words(column)
+    words = () if column.role is Role.ELSEWHERE else _own_words(column)
     marks = [at for at, each in enumerate(words) if word.fullmatch(each)]
     spans = {(a, b) for at in marks for a in range(max(at - 3, 0), at + 1) for b in range(at + 1, at + 4)}
     for start, end in sorted(spans, key=lambda span: (span[0] - span[1], -span[0])):
@@ -125,7 +126,7 @@ def _seen_from(device: Device, columns: Sequence[Column]) -> list[Column]:
     for column in columns:
         words = _own_words(column)
         start, end = len(device.before), len(words) - len(device.after)
-        if column.role in _OF_THE_FILE:
+        if column.role in (*_OF_THE_FILE, Role.ELSEWHERE):
             seen.append(column)
             continue
         is_its = start < end and Device(words[:start], words[end:]) == device
@@ -206,7 +207,7 @@ def _each_alone(columns: list[Column]) -> list[Column]:
 
 def _without_loads(columns: list[Column]) -> list[Column]:
     """A tester's load draws the battery's whole current, but a solar system's does not."""
-    if not any(_SOLAR.search(column.heading.key) for column in columns):
+    if not any(SOLAR.search(column.heading.key) for column in columns):
         return columns
     return [
         replace(c, meaning=None) if c.meaning == (Role.CURRENT, 5) and says(_own_words(c), NO_BATTERY) else c

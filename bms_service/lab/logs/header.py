@@ -10,6 +10,8 @@ from bms_service.errors import InputError
 from bms_service.lab.logs.candidates import likeliest
 from bms_service.lab.logs.column import Column, columns_named
 from bms_service.lab.logs.devices import Choice, choose_device, with_load_for_discharge
+from bms_service.lab.logs.in_and_out import with_in_and_out
+from bms_service.lab.logs.inverters import without_own_heat, without_strings
 from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.times import date_in
@@ -51,8 +53,11 @@ class Header:
         columns, options = self._with_units_beside(columns_named(self.names, self.units)), self.options
         columns = self._with_dates_for_time(columns)
         current = _find(columns, options.current_column) if options.current_column else None
+        without = without_strings(columns)
+        columns = columns if current and current not in without else without  # a flag may name any column
         columns, packs = choose_device(columns, self.has_numbers, options.pack, current)
-        return Choice(with_load_for_discharge(columns), packs)
+        columns = with_load_for_discharge(columns if current else with_in_and_out(columns))
+        return Choice(without_own_heat(columns), packs)
 
     @property
     def columns(self) -> list[Column]:

@@ -25,7 +25,7 @@ from bms_service.lab.logs.sensor_columns import (
 )
 from bms_service.lab.logs.sign import SignRule, Trace
 from bms_service.lab.logs.time_column import find_time, refuse_still_time, runs_backward, shared_stamp_s
-from bms_service.lab.logs.vocabulary import Role
+from bms_service.lab.logs.vocabulary import Role, meaning_of
 
 _HOT_C = 50
 _MOST_CELL_V = 5
@@ -146,6 +146,12 @@ class Layout:
                     f"as a {kind}, nor many like it; {remedy}, or choose another with --{kind}-column"
                 )
 
+    def _no_temperature(self) -> str:
+        for column in self.body.header.having(Role.ELSEWHERE):
+            if (meaning := meaning_of(column.heading)) and meaning.role is Role.TEMPERATURE:
+                return f"none; if {column} is the battery's, name it with --temperature-column"
+        return "none"
+
     def describe(self, sign: SignRule, series: int) -> list[str]:
         time = self.time.note + "; the newest row is first" * self.body.is_turned_over
         if self.shared_stamp_s:
@@ -155,7 +161,7 @@ class Layout:
             voltage += f", {self.cell_count} cells"
         elif series > 1:
             voltage += f", across {series} cells"
-        temperature = listed(self._temperatures) if self._temperatures else "none"
+        temperature = listed(self._temperatures) if self._temperatures else self._no_temperature()
         if len(self._temperatures) > 1:
             temperature += ", their median"
         head_c = self._read_temperatures(self.body.head).get("temperature_c")

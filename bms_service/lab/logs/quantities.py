@@ -18,7 +18,11 @@ _USUAL_UNITS = {
     **{"time": "s", "current": "A", "voltage": "V", "temperature": "C"},
     **{"share": "1", "charge": "Ah", "power": "W"},
 }
-_TENTHS_C = Unit("temperature", "dC", 0.1)  # only as a flag: in a name, DC is direct current
+_ONLY_IN_FLAGS = {  # in a name, DC is direct current, CV constant voltage and dV a difference
+    f"{prefix}{symbol}".casefold(): Unit(kind, prefix + symbol, scale)
+    for kind, symbol in (("temperature", "C"), ("voltage", "V"), ("current", "A"))
+    for prefix, scale in (("d", 0.1), ("c", 0.01))
+}
 _FLAGGED_KINDS = ("time", "current", "voltage", "temperature")
 
 
@@ -44,7 +48,7 @@ class Quantity:
 
 
 def known_unit(symbol: str, kind: str) -> Unit:
-    unit = _TENTHS_C if symbol.casefold() == "dc" else unit_named(symbol)
+    unit = _ONLY_IN_FLAGS.get(symbol.casefold()) or unit_named(symbol)
     if unit is None or unit.quantity != kind:
         raise InputError(f"{symbol!r} is no unit of {kind}; give --{kind}-unit one of {symbols_of(kind)}")
     return unit
@@ -98,7 +102,8 @@ def only_one(
     for other in others:
         if not np.allclose(first.read(body.head), other.read(body.head), 1e-3, 1e-3, equal_nan=True):
             hint = "; an oscilloscope's current also needs --current-column" * (kind == "voltage")
-            chosen = body.header.flag_for(first.column)
+            likeliest = min(first, *others, key=lambda each: "bat" not in each.column.heading.key)
+            chosen = body.header.flag_for(likeliest.column)
             both = f"both {first.column} and {other.column}"
             if first.column.name == other.column.name:
                 both = f"columns {first.column.index + 1} and {other.column.index + 1}, both {first.column},"

@@ -11,6 +11,7 @@ from bms_service.lab.logs.options import LogOptions
 from bms_service.lab.logs.quantities import Quantity, best_ranked, named, only_one, quantity, typical
 from bms_service.lab.logs.questions import AmbiguityError
 from bms_service.lab.logs.vocabulary import Role
+from bms_service.lab.logs.voltage_doubts import ask_about_tenths, refuse_a_car_s_other_voltage, scaled_to
 
 POSSIBLE_TEMPERATURES_C = (-80.0, 200.0)  # outside, a value marks a missing sensor
 _MOST_DEGREES = 140  # even in Fahrenheit
@@ -70,6 +71,15 @@ def _cells_or_pack(body: Body, cells: list[Quantity], pack: Quantity | None) -> 
 
 def find_voltages(body: Body, current: Column, options: LogOptions) -> tuple[list[Quantity], Quantity | None]:
     """The columns to estimate from, and the pack's own if it stands beside its cells'."""
+    voltages, pack = _voltages(body, current, options)
+    if len(voltages) == 1:
+        if not options.voltage_columns:
+            refuse_a_car_s_other_voltage(body, voltages[0], current)
+        ask_about_tenths(body, voltages[0], options.series)
+    return voltages, pack
+
+
+def _voltages(body: Body, current: Column, options: LogOptions) -> tuple[list[Quantity], Quantity | None]:
     header, flag = body.header, options.voltage_unit
     if options.voltage_columns:
         chosen = [
@@ -88,7 +98,10 @@ def find_voltages(body: Body, current: Column, options: LogOptions) -> tuple[lis
     pack = _in_volts(body, only_one(body, lone, "voltage", flag), _MOST_PACK_VOLTS, options) if lone else None
     if pack and not cell_columns:
         return [pack], None
-    cells = _cells_or_pack(body, _cells(body, cell_columns, options), pack)
+    cells = _cells(body, cell_columns, options)
+    if pack and len(cells) > 1:
+        pack = scaled_to(np.nansum([abs(typical(cell.read(body.head))) for cell in cells]), body, pack)
+    cells = _cells_or_pack(body, cells, pack)
     is_sum = pack and typical(pack.read(body.head)) > 1.5 * np.nan_to_num(
         abs(typical(cells[0].read(body.head)))
     )

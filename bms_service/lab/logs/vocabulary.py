@@ -111,9 +111,12 @@ _PATTERNS = [(Meaning(role, rank), quantity, re.compile(names)) for role, rank, 
 _SOMETHING_ELSE = re.compile(
     "lim|max|min|set|range|control|target|cutoff|start|end|delta|diff|err|ref|aux|abs|ocv|open|nominal|ece"
     "|pv|solar|grid|mains|inverter|^[iuv]?ac|balanc|circuit|mos|fet|board|pcb|internal|^d[ivt]|cap|energy|amp.*h"
-    "|motor|phase|panel|mppt|alternator|buck|^tx"
+    "|motor|phase|panel|array|mpp|alternator|generator|buck|^tx"
 )
-_ELECTRONICS = re.compile("cpu|mcu|^esc|^inv|dcdc|controller|radiator|sink|inner|^t(emp)?int$")
+_OTHER_HEAT = re.compile(
+    "cpu|mcu|^esc|^inv|dcdc|controller|radiator|sink|inner|^t(emp)?int$"
+    "|engine|exhaust|intake|^oil|^sea|fridge|freezer"
+)
 _SOME_CLOCK = re.compile("(sample|log|record|acquisition|measure|measurement)time|time(offset|sincestart)")
 _BY_UNIT = {
     "current": Meaning(Role.CURRENT, 5),
@@ -134,7 +137,7 @@ def meaning_of(heading: Heading) -> Meaning | None:
         return Meaning(Role.BOARD_SOC, 1)
     if quantity == "time" and heading.key in _TIME_BY_UNIT:
         return Meaning(_TIME_BY_UNIT[heading.key], 0)
-    if quantity == "temperature" and _ELECTRONICS.search(heading.key) and "bat" not in heading.key:
+    if quantity == "temperature" and _OTHER_HEAT.search(heading.key) and "bat" not in heading.key:
         return None
     for meaning, needed, pattern in _PATTERNS:
         if quantity in (None, needed) and pattern.fullmatch(heading.key):

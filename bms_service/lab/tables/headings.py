@@ -9,6 +9,7 @@ from bms_service.lab.tables.units import Unit, fold, unit_named
 _LONGEST_NAME = 200
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TAGS = re.compile(r"\{.*[=:].*\}")  # as Grafana adds them: voltage {host="shed"}
+_SERIAL_NUMBERS = re.compile(r" *\([^()]*s/n:[^()]*\)$")  # as HOBO adds them, after the unit
 _QUALIFIER = re.compile(
     r"(ch|cell)? ?\d+|measured|actual|avg|average|mean|pack|battery|cell|current|voltage|soc|ccl|dcl"
 )
@@ -49,7 +50,7 @@ def _split_unit(name: str) -> tuple[str, Unit | None, str | None]:
 def parse_heading(name: str, unit_below: str = "") -> Heading:
     """`unit_below` is the column's field in a row of units, if the table has one."""
     text = fold(name[:_LONGEST_NAME]).lstrip("~# ").removeprefix("sensor.")
-    stem, unit, strange = _split_unit(text)
+    stem, unit, strange = _split_unit(_SERIAL_NUMBERS.sub("", text))
     if unit is None and not text.isdigit() and text not in ("c", "d", "f", "k", "h"):
         unit = unit_named(text)  # Maccor names columns Amps and Volts
     if unit is None and unit_below.strip(" -[]()"):

@@ -16,6 +16,7 @@ from tests.support.logs import ROWS, assert_is_the_test, text_of
         "Current (milli amps),Voltage (milli volts)",
         "battMa,battMv",
         "shunt_mA,packmV",
+        "current_m_a,voltage_m_v",
     ],
 )
 def test_a_unit_keeps_its_prefix(read, names):

@@ -72,3 +72,34 @@ def test_points_that_may_mark_thousands_are_asked_about(read):
     with pytest.raises(FlagsNeededError, match=r"--decimal comma$"):
         read(text)
     assert read(text, decimal="comma").current_a.min() == pytest.approx(-1.2)
+
+
+@pytest.mark.parametrize(
+    ("cells", "series", "per_v", "unit"),
+    [(14, 1, 10, "dV"), (4, 1, 10, "dV"), (14, 14, 10, "dV"), (14, 1, 100, "cV"), (96, 96, 10, "dV")],
+)
+def test_whole_numbers_may_be_tenths_or_hundredths_of_a_volt(read, cells, series, per_v, unit):
+    text = text_of("time_s,current_a,voltage", lambda r: f"{r.t},{r.i},{cells * r.v * per_v:.0f}")
+    with pytest.raises(FlagsNeededError, match=f"run: --voltage-unit {unit}$"):
+        read(text, series=series)
+    assert read(text, series=cells, voltage_unit=unit).cell_voltages_v[0, 0] == pytest.approx(3.8, abs=0.01)
+
+
+def test_whole_volts_are_asked_about_only_until_the_count_of_cells_settles_them(read):
+    text = text_of("time_s,current_a,voltage", lambda r: f"{r.t},{r.i},{96 * r.v:.0f}")
+    with pytest.raises(FlagsNeededError, match=r"run: --voltage-unit V$"):
+        read(text)
+    assert read(text, series=96).cell_voltages_v[0, 0] == pytest.approx(3.8, abs=0.01)
+
+
+def test_a_board_that_counts_in_tenths_does_so_for_the_current_too(read):
+    text = text_of("time_s,current,voltage", lambda r: f"{r.t},{r.i * 10:.0f},{r.v * 140:.0f}")
+    with pytest.raises(FlagsNeededError, match=r"run: --voltage-unit dV --current-unit dA$"):
+        read(text)
+    assert read(text, voltage_unit="dV", current_unit="dA").current_a.min() == pytest.approx(-2)
+
+
+def test_the_cells_give_the_unit_of_their_sum(read):
+    header = "time_s,current_a,voltage,cell1,cell2,cell3,cell4"
+    log = read(text_of(header, lambda r: f"{r.t},{r.i},{r.v * 40:.0f}" + f",{r.v}" * 4))
+    assert log.pack_voltage_v[0] == pytest.approx(15.2)

@@ -63,6 +63,9 @@ class Links:
             self.gaps > 0, np.clip(steps["stray_var"], 0, _WIDEST_STRAY_SD**2), _WIDEST_STRAY_SD**2
         )
         self._last_log_gains = self._log_gains(last)
+        soc = np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"])[1:]
+        self.deepest = float(((1 - soc) / np.exp(self._last_log_gains)).max())
+        """The most that has been drawn since full, by the last answer, in rated capacities."""
         self._used_chance = np.clip(1 - (1 - used_share) ** self.gaps, _MISHAP_CHANCE, 0.99)
 
     def _log_gains(self, values: Floats) -> Floats:

@@ -107,6 +107,7 @@ class Comparison:
         self._depth = 1 - solution.guess.soc
         self._resting_v = voltage.rows["voltage_v"] - response.drop_v
         self._soc = solution.guess.soc + response.shift
+        self._wider = response.is_full * voltage.widening_soc(values, response.fullest, self._resting_v)
         self._plain = unstretched(self._soc, self._stretch)[0]
         self.prior = _Prior(smoother.epochs.days_ago)
 
@@ -140,8 +141,10 @@ class Comparison:
         # At the top, a cell on the knee is placed by its voltage, and one that is not must be short of it.
         is_full = voltage.is_full(self._shared, resting_v, response.drop_v)
         at_top = is_full | response.near_top
-        off_knee = np.minimum(self._soc + lead, np.where(response.on_knee, _HIGHEST_OFF_THE_KNEE, np.inf))
-        placed = np.where(is_full, voltage.read_back(self._shared, resting_v, 1.0), off_knee)
+        wider = voltage.widening_soc(self._shared, response.fullest, resting_v) - self._wider
+        highest = np.where(response.on_knee, _HIGHEST_OFF_THE_KNEE - wider, np.inf)
+        off_knee = np.minimum(self._soc + lead, highest)
+        placed = np.where(is_full, voltage.read_back(self._shared, resting_v, 1.0) - wider, off_knee)
         residual = np.where(at_top, placed - self._soc - lead, residual)
         sd = np.where(at_top, voltage.top_sd() * np.where(response.on_knee, 1, 2), sd)
         by_lead = np.where(at_top, residual != 0, slope_v * by_soc)

@@ -21,6 +21,7 @@ _LEAST_CAPACITY_SD = 0.017
 _LEAST_VOLTAGE_SD_V, _VOLTAGE_WIDENING = 0.002, 1.3
 _MOST_MAP_SD = 0.15  # a plateau has no slope to bound the error, but it has ends
 _ERROR_REACH_SOC = 0.04
+_WIDEST_KNEE_SOC = 0.14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,8 +96,9 @@ def _with_wider_knee(plain: Plain, knots: Floats, fullest: float, widening: floa
     foot = float(np.interp(plain.top_knee_v, plain.ocv_v + plain.hysteresis_v, plain.soc))
     if not LAST_STRETCHED_SOC < foot < fullest:
         return knots
-    by_soc = np.clip(widening * (fullest - foot), 0, (foot - LAST_STRETCHED_SOC) / 2)
-    return np.asarray(knots - np.interp(knots, [LAST_STRETCHED_SOC, foot, fullest], [0, by_soc, 0]))
+    by_soc = np.clip(widening * (fullest - foot), 0, _WIDEST_KNEE_SOC)
+    start = min(LAST_STRETCHED_SOC, foot - 1.2 * by_soc)
+    return np.asarray(knots - np.interp(knots, [start, foot, fullest], [0, by_soc, 0]))
 
 
 def _map_sd(solution: Solution, covariance: Floats, soc: Floats, by_gain: Floats, least_sd: Floats) -> Floats:

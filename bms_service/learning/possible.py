@@ -10,6 +10,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW
 _FALL_SD_V, _GAIN_SD_C = 0.0005, 0.00005
 _HIGHEST_SHOULDER_V = 0.07  # the highest among the measured curves; more would be a top knee, short of full
 _PAST_KIN_SD = 0.02
+_MOST_OVER_LABEL, _UPPER_PLATEAU_SOC, _OVER_SD = 1.2, 0.36, 0.01
 _ROUNDS = 4
 
 
@@ -22,9 +23,12 @@ def _falls(plain: Plain) -> tuple[Floats, Floats]:
 
 
 class Possible:
-    """The curve does not fall, grow a knee or pass its kin, and a laid-up battery gains only what is read."""
+    """The curve does not fall, grow a knee or pass its kin, and a laid-up battery gains only what is read.
 
-    def __init__(self, plain: Plain, links: Links) -> None:
+    Nor is an LFP battery far larger than its label and its deepest discharge call for.
+    """
+
+    def __init__(self, plain: Plain, links: Links, *, is_labelled: bool = True) -> None:
         (falls, plain_falls_v), (gains, read_c) = _falls(plain), links.while_laid_up()
         by_values_v = np.vstack((falls, np.arange(COUNT) == NOW["shoulder"]))
         starts_v = np.append(plain_falls_v, -_HIGHEST_SHOULDER_V)
@@ -33,6 +37,12 @@ class Possible:
         self._starts = np.concatenate(
             (starts_v / _FALL_SD_V, read_c / _GAIN_SD_C, np.full(len(kin), -1 / _PAST_KIN_SD))
         )
+        if is_labelled and plain.stretches:
+            # Past the size that keeps every frame on the upper plateau, only a gentle knee speaks for more.
+            most = max(_MOST_OVER_LABEL, links.deepest / _UPPER_PLATEAU_SOC)
+            by_size = -1.0 * np.isin(np.arange(COUNT), (NOW["size"], NOW["wear"]))
+            self._sums = np.vstack((self._sums, by_size / _OVER_SD))
+            self._starts = np.append(self._starts, -np.log(most) / _OVER_SD)
 
     def _excess(self, values: Floats) -> Floats:
         return np.asarray(self._sums @ values + self._starts)

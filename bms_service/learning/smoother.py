@@ -115,7 +115,7 @@ class Smoother:
         self.epochs, self.prior = epochs, prior
         self.voltage = (AcidVoltageModel if plain.has_acid else VoltageModel)(plain, frames.rows, self.epochs)
         self.links = links
-        self._possible = Possible(plain, self.links)
+        self._possible = Possible(plain, self.links, is_labelled=prior.is_labelled)
         self.looks = _INDEPENDENT_SHARE * self.voltage.rows["looks"]
         self.noise, first = noise, frames.rows[0]
         self._start_soc = float(first["filter_soc"])
@@ -135,7 +135,7 @@ class Smoother:
         is_led = voltage.is_full(values, resting_v - _LEADERS_MARGIN_V, response.drop_v) & ~response.on_knee
         early = voltage.rows["rate_c"].clip(0) * values[NOW["top_lag"]]
         on_top = voltage.read_back(values, resting_v, 1.0)
-        early += values[NOW["knee"]] * np.maximum(response.fullest - on_top, 0)
+        early += voltage.widening_soc(values, response.fullest, resting_v)
         led_soc = on_top - early - self._leads
         in_range = np.clip(guess.soc, *voltage.soc_range(response.drop_v))
         return _Point(

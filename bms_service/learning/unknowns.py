@@ -134,6 +134,7 @@ class Prior:
         last_offset_c: float,
     ) -> None:
         self.mean, self.epochs, self.repeats = np.zeros(COUNT), epochs, frames.repeats
+        self.is_labelled = True
         self._parts: list[_Part] = []
         self._hold = np.zeros((0, COUNT))  # a row for each sum that is held, over its deviation
         self._believe_in_capacity(plain, epochs, repeats=not frames.span_both_ends)
@@ -149,6 +150,7 @@ class Prior:
         """In place of the label's doubt. With long tails too, one miscount could take the size anywhere."""
         self._parts = [part for part in self._parts if part.place != AT["size"]]
         self._add("size", sd**2)
+        self.is_labelled = False
 
     def _hold_empty(self, values: Floats) -> None:
         """Keep what wear leaves alone in LFP: the charge from empty to its steps, and its lower ramp."""

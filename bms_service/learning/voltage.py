@@ -21,7 +21,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW, SHAPE_SOC, Epochs
 TOP_FOOT_SOC = 0.97
 _NOISE_V, _LOAD_SHARE, _SOC_SD = 0.0025, 0.06, 0.007
 _KNEE_SOC_SD, _KNEE_SD_H = 0.002, 0.04
-_FULLEST_SHARE, _STEEP_KNEE_SOC = 0.9, 0.01
+_FULLEST_SHARE, _STEEP_KNEE_SOC, _STEEP_FOOT_SOC = 0.9, 0.01, 0.975
 _HALF_A_FRAME_SOC = 0.01
 _CROSSING_SHARE = 0.3  # the two branches are better known than the way from one to the other
 _MOVING_C = 0.005
@@ -117,6 +117,17 @@ class VoltageModel:
             np.interp(resting_v, np.maximum.accumulate(ocv_v + branch * (fast_v + slow_v)), self.plain.soc)
         )
 
+    def up_knee(self, values: Floats, resting_v: Floats) -> Floats:
+        """As `read_back` after a charge, but on past the curve's end, where many chargers hold a cell."""
+        under_v, top_v = np.sum(self.tables_v(values), axis=0)[-2:]
+        past = np.maximum(resting_v - top_v, 0) * np.diff(self.plain.soc)[-1] / (top_v - under_v)
+        return np.asarray(self.read_back(values, resting_v, 1.0) + past.clip(0, _STEEP_KNEE_SOC))
+
+    def widening_soc(self, values: Floats, fullest: float, resting_v: Floats) -> Floats:
+        """How much further from full this voltage lies than on the plain knee."""
+        down_knee = fullest - self.up_knee(values, resting_v)
+        return np.asarray(values[NOW["knee"]] * down_knee.clip(0, _STEEP_KNEE_SOC))
+
     def soc_range(self, drop_v: Floats) -> tuple[Floats, Floats]:
         """The ends of the plain curve are what full and empty mean, however the rest of it departs."""
         plain, floor_v = self.plain, self.rows["floor_v"]
@@ -158,14 +169,16 @@ class VoltageModel:
         early = is_full * np.maximum(rows["rate_c"], 0)
         stretch = stretch_of(plain, values, self._epochs @ values[AT["wear"]])
         on_top = self.read_back(values, resting_v[is_full], 1.0)
-        fullest = float(np.quantile(on_top, _FULLEST_SHARE)) if len(on_top) else 0.0
+        up_knee = self.up_knee(values, resting_v[is_full])
+        fullest = float(np.quantile(up_knee, _FULLEST_SHARE)) if len(on_top) else 0.0
         down_knee = np.zeros(len(soc))
-        down_knee[is_full] = np.maximum(fullest - on_top, 0)
+        down_knee[is_full] = np.maximum(fullest - up_knee, 0)
         widened = np.minimum(down_knee, _STEEP_KNEE_SOC)  # further down, the shoulder has the curve's shape
         ahead_soc = lag_soc + one["knee"] * widened
         counted, by_soc, by_stretch = unstretched(soc + ahead_soc + one["top_lag"] * early, stretch)
         # Just under the top knee, the voltage tells mostly how the charge ended.
-        is_under = plain.has_top_knee & ~is_full & (counted > TOP_FOOT_SOC)
+        foot = min(TOP_FOOT_SOC, _STEEP_FOOT_SOC - one["knee"] * widened.max())
+        is_under = plain.has_top_knee & ~is_full & (counted > foot)
         position = np.where(is_under, TOP_FOOT_SOC, counted)
         position[is_full] = on_top
         position[is_low] = self.read_back(values, resting_v[is_low], -1.0)

@@ -9,11 +9,12 @@ from bms_service.cells.files import load_cell
 from bms_service.cells.model import CellModel
 from bms_service.learning.kin import towards_kin_v
 from bms_service.learning.unknowns import AT
+from simulators.chemistries import CHEMISTRIES
 from simulators.homes import Home
 from simulators.pack import Sensors
 from tests.support.homes import column, errors_pct, moments, pack_for, play
 
-DAY = 288
+DAY, LFP = 288, CHEMISTRIES["lfp"]
 
 
 def _holds(estimates, lived):
@@ -87,6 +88,16 @@ def test_a_knee_of_another_shape_does_not_let_the_capacity_run_off(datasets):
     home = Home(curve=measured_curve(datasets, "lfp-95ah-burba"), seed=201, sun_c_rate=0.2, step_s=300)
     lived = moments(home, 12)
     assert play(pack_for(home), lived)[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.15)
+
+
+def test_a_knee_a_tenth_wide_does_not_pass_for_a_battery_several_times_the_size():
+    body = [each for each in zip(LFP.ocv_soc, LFP.ocv_v, strict=True) if each[0] < 0.9]
+    knee = zip(np.linspace(0.91, 1, 3), np.linspace(body[-1][1], LFP.ocv_v[-1], 3), strict=True)
+    home = Home(curve=(*body, *knee), charge_v=3.57, series=1, load_c_rate=0.012, seed=1, step_s=300)
+    lived = moments(home, 6)
+    capacities_ah = column(play(pack_for(home), lived), "capacity_ah")
+    assert capacities_ah.max() < 1.25 * home.capacity_ah
+    assert capacities_ah[-1] == pytest.approx(lived[-1].usable_ah, rel=0.1)
 
 
 @pytest.mark.parametrize("seed", [30, 76])

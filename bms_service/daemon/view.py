@@ -53,6 +53,8 @@ class PackView(_Chronicled):
     """From the saved state, for the pack's bank to go by until there is an `estimate`."""
     barred_until_s: tuple[float, float] = (-math.inf, -math.inf)
     """Likewise: until when its temperature bars discharge, and charge, by the monotonic clock."""
+    leaked_at_s: dict[str, float] = field(default_factory=dict)
+    """By way: when its bank last saw current pass its open switch, by the monotonic clock. It is saved."""
     forecast: Forecast | None = None
     """The latest. None before the first one, and while the source is stale."""
     sample: Sample | None = None

@@ -26,8 +26,10 @@ class Bank:
         self._following = Following()
         self._ways = (Sharing("discharge"), Sharing("charge"))
         for pack in view.packs:
-            for way, until_s in zip(self._ways, pack.barred_until_s, strict=True):
-                way.recall_bar(pack.name, until_s)
+            for sharing, until_s in zip(self._ways, pack.barred_until_s, strict=True):
+                sharing.recall_bar(pack.name, until_s)
+                if sharing.way in pack.leaked_at_s:
+                    sharing.leaked_at_s[pack.name] = pack.leaked_at_s[sharing.way]
         self._estimates: list[Any] = [None] * len(view.packs)
         self._forecasts: list[Any] = [None] * len(view.packs)
 
@@ -55,9 +57,12 @@ class Bank:
         states = {pack.name: state | _allowances(pack) for pack in packs if (state := _state_of(pack))}
         live = {name: state for name, state in states.items() if state["status"] != "stale"}
         bank = combine_states(self._following.follow(states, live), len(packs)) | self._meters.read(states)
-        for way in self._ways:
-            way.observe(live, now_s)
-            bank |= way.limits(live, now_s)
+        for sharing in self._ways:
+            sharing.observe(live, now_s)
+            bank |= sharing.limits(live, now_s)
+            for pack in packs:
+                if pack.name in sharing.leaked_at_s:
+                    pack.leaked_at_s[sharing.way] = sharing.leaked_at_s[pack.name]
         return bank
 
     def _outlook(self) -> dict[str, Any] | None:

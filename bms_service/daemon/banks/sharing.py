@@ -19,12 +19,12 @@ _FIGURES = ("power_w", "power_low_w", "power_high_w", "limit_a")
 
 class Sharing:
     def __init__(self, way: Literal["charge", "discharge"]) -> None:
-        self._way = way
+        self.way = way
         self._sign = 1 if way == "charge" else -1
         self._allowed = f"{way}_allowed_a"
         self._fields = [f"{way}_{figure}" for figure in _FIGURES]
         self._carried_a: dict[str, float] = {}
-        self._leaked_at_s: dict[str, float] = {}
+        self.leaked_at_s: dict[str, float] = {}
         self._barred_until_s: dict[str, float] = {}
 
     def recall_bar(self, name: str, until_s: float) -> None:
@@ -36,10 +36,8 @@ class Sharing:
         flows_a = {name: self._sign * state["current_a"] for name, state in live.items()}
         for name, state in live.items():
             if state[self._allowed] == 0 and flows_a[name] > _CARRYING_C * state["capacity_ah"]:
-                self._leaked_at_s[name] = now_s
-            is_barred = (
-                state[f"{self._way}_limit_a"] == 0 and state[f"{self._way}_limited_by"] == "temperature"
-            )
+                self.leaked_at_s[name] = now_s
+            is_barred = state[f"{self.way}_limit_a"] == 0 and state[f"{self.way}_limited_by"] == "temperature"
             self._barred_until_s[name] = (
                 now_s + _TEMPERATURE_LASTS_S
                 if is_barred and self._is_joined(name, state, now_s)
@@ -53,7 +51,7 @@ class Sharing:
 
     def limits(self, live: Mapping[str, Message], now_s: float) -> dict[str, Any]:
         """The fields of the `state` message that begin with this way's name."""
-        way = self._way
+        way = self.way
         joined = {name: state for name, state in live.items() if self._is_joined(name, state, now_s)}
         nothing: dict[str, Any] = dict.fromkeys(self._fields, 0.0)
         if not joined:
@@ -91,8 +89,8 @@ class Sharing:
 
     def _is_joined(self, name: str, state: Message, now_s: float) -> bool:
         """A board's 0 is an open switch, or only a request: then current is seen to flow all the same."""
-        return state[self._allowed] != 0 or now_s - self._leaked_at_s.get(name, -math.inf) <= _DISTRUST_S
+        return state[self._allowed] != 0 or now_s - self.leaked_at_s.get(name, -math.inf) <= _DISTRUST_S
 
     def _blame(self, limit: str, pack: str | None, cell: int | None) -> dict[str, Any]:
-        way = self._way
+        way = self.way
         return {f"{way}_limited_by": limit, f"{way}_limiting_pack": pack, f"{way}_limiting_cell": cell}

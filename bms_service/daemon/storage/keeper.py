@@ -116,6 +116,8 @@ class Storage:
             snapshot = pipeline.pack.snapshot() | {"current_factors": _current_factors(pipeline)}
             if pipeline.shunt:
                 snapshot["board"] = pipeline.shunt.board_word
+            if leaks := pipeline.view.leaked_at_s:
+                snapshot["leaked_ago_s"] = {way: arrived_s - at_s for way, at_s in leaks.items()}
             saved = Saved(moment(ago_s=started_s - arrived_s), snapshot)
             job = partial(self._folder.save, name, saved)
             if await self._write(job, pipeline.metrics.state_errors, "state_not_saved"):
@@ -173,9 +175,12 @@ def _restore_pack(pipeline: Pipeline, saved: Saved) -> list[str]:
 
 def _restore(pipeline: Pipeline, saved: Saved) -> None:
     word = msgspec.convert(saved.pack.get("board"), BoardWord | None)  # if damaged, a ValueError
+    leaked_ago_s = msgspec.convert(saved.pack.get("leaked_ago_s", {}), dict[str, float])
     for note in _restore_pack(pipeline, saved):
         log.warning(note, reason="settings_changed", pack=pipeline.view.name)
     pipeline.saved_board_word = word
+    last_sample_s = time.monotonic() - (_away_s(saved) or 0.0)  # time that is not known ends no distrust
+    pipeline.view.leaked_at_s = {way: last_sample_s - ago_s for way, ago_s in leaked_ago_s.items()}
 
 
 def _restore_again_if_late(pipeline: Pipeline, saved: Saved) -> Callable[[], None]:

@@ -3,6 +3,8 @@
 import pytest
 
 from bms_service.daemon.settings.file import load_settings
+from bms_service.daemon.storage.state_file import Saved, encode, read
+from bms_service.daemon.storage.time_away import moment
 from bms_service.errors import InputError
 from tests.support.daemons import HOUSE, sample
 
@@ -109,3 +111,22 @@ def test_a_cold_pack_that_is_silent_after_a_restart_still_bars_the_charge(make_d
     assert bank["discharge_limit_a"] > 0
     client.ask(sample(2, -1, temperatures_c=[20]), "bms/right")
     assert client.next("bms/house/state", lambda state: state["current_a"] == -3)["charge_limit_a"] > 0
+
+
+def test_a_pack_whose_switch_leaked_is_distrusted_after_a_restart_until_its_time_is_up(make_daemon, client):
+    packs = dict.fromkeys(("left", "right"), HOUSE | {"stale_after_s": 3600})
+    daemon = make_daemon(packs=packs, banks={"house": {"packs": ["left", "right"]}}).start()
+    client.ask(sample(0, -1, discharge_allowed_a=0), "bms/left")
+    client.ask(sample(0, 3, charge_allowed_a=0), "bms/right")
+    bank = client.next("bms/house/state", lambda state: state["current_a"] == 2)
+    assert bank["charge_limit_a"] == bank["discharge_limit_a"] == 0
+    assert daemon.stop() == 0
+    left = daemon.state_dir / "left.json"
+    left.write_bytes(encode(Saved(moment(ago_s=3600), read(left).pack)))
+
+    daemon.start()
+    client.ask(sample(1, discharge_allowed_a=0), "bms/left")
+    client.ask(sample(1, charge_allowed_a=0), "bms/right")
+    bank = client.next("bms/house/state", lambda state: (state["time"], state["packs_up"]) == (1, 2))
+    assert (bank["charge_limit_a"], bank["charge_limiting_pack"]) == (0, "right")
+    assert bank["discharge_limit_a"] > 0

@@ -1,5 +1,7 @@
 """A bank of a real daemon, through a real Mosquitto."""
 
+import itertools
+
 import pytest
 
 from bms_service.daemon.settings.file import load_settings
@@ -7,6 +9,7 @@ from bms_service.daemon.storage.state_file import Saved, encode, read
 from bms_service.daemon.storage.time_away import moment
 from bms_service.errors import InputError
 from tests.support.daemons import HOUSE, sample
+from tests.support.processes import wait_until
 
 
 def test_a_bank_sums_its_packs_and_is_degraded_by_a_silent_one(make_daemon, client):
@@ -78,6 +81,36 @@ def test_a_pack_that_is_silent_after_a_restart_counts_by_its_saved_state(make_da
     assert after["status"] != "ok"
     assert after["capacity_ah"] == pytest.approx(before["capacity_ah"], rel=0.01)
     assert after["energy_wh"] == pytest.approx(before["energy_wh"], rel=0.05)
+
+
+def test_a_whole_bank_goes_on_where_it_was_after_a_kill(make_daemon, client):
+    def play(times_s, cells_v):
+        for time_s, name in itertools.product(times_s, packs):
+            meters_wh[name] = client.ask(sample(time_s, -10, cells_v), f"bms/{name}")["discharged_wh"]
+        sum_wh = pytest.approx(sum(meters_wh.values()), abs=0.001)
+        return client.next("bms/house/state", lambda state: state["discharged_wh"] == sum_wh)
+
+    def is_saved():
+        try:
+            totals = read(daemon.state_dir / "banks/house.json").pack["totals"]
+            times_s = {read(daemon.state_dir / f"{name}.json").pack["time_s"] for name in packs}
+        except FileNotFoundError:
+            return False
+        return times_s == {5} and totals["discharged_wh"] == pytest.approx(before["discharged_wh"], abs=0.001)
+
+    pack, meters_wh = HOUSE | {"stale_after_s": 3600}, {}
+    packs = {"left": pack, "right": pack | {"capacity_ah": 30}}
+    daemon = make_daemon(packs=packs, banks={"house": {"packs": list(packs)}}, save_interval_s=0.05).start()
+    before = play([0, 5], [3.95, 3.95])
+    wait_until(is_saved)
+    daemon.kill()
+
+    daemon.start()
+    after = play([6, 7], [None, None])  # with no voltage, only the saved state can tell the SOC
+    assert (after["time"], after["packs_up"]) == (7, 2)
+    assert before["discharged_wh"] < after["discharged_wh"] < 2 * before["discharged_wh"]
+    for field in ("soc_pct", "capacity_ah", "energy_wh"):
+        assert after[field] == pytest.approx(before[field], rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import sys
 from bms_service.daemon.logs import configure_logging, log
 from bms_service.daemon.monitoring import systemd
 from bms_service.daemon.service import running
+from bms_service.daemon.serving.studies import is_studying
 from bms_service.daemon.settings.schema import Settings
 from bms_service.daemon.startup.lean_imports import lean_imports
 
@@ -20,6 +21,9 @@ def run_until_signalled(settings: Settings, *, discard_state: bool) -> None:
     configure_logging(settings.log_level)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     asyncio.run(_run(settings, discard_state))
+    if is_studying():
+        # All is saved. Python would wait for an answer that nobody takes up, on a Pi for many seconds.
+        os._exit(0)
 
 
 async def _run(settings: Settings, discard_state: bool) -> None:

@@ -1,6 +1,7 @@
 """Runs the learners' studies beside the samples' path."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +13,12 @@ from bms_service.daemon.serving.pipeline import Pipeline
 from bms_service.learning.study import Study
 
 _BETWEEN_LESSONS_S = 0.1
+_THREAD_NAME = "study"
+
+
+def is_studying() -> bool:
+    """Once a `StudyThread` is closed, its thread lives only as long as the study that was under way."""
+    return any(thread.name.startswith(_THREAD_NAME) for thread in threading.enumerate())
 
 
 @dataclass
@@ -39,7 +46,7 @@ class StudyThread:
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
-        self._thread = ThreadPoolExecutor(1, "study")
+        self._thread = ThreadPoolExecutor(1, _THREAD_NAME)
         self._turns = Turns()
 
     def take_on(self, pipeline: Pipeline) -> None:

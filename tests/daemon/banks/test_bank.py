@@ -8,6 +8,7 @@ from bms_service.daemon.settings.file import load_settings
 from bms_service.daemon.storage.state_file import Saved, encode, read
 from bms_service.daemon.storage.time_away import moment
 from bms_service.errors import InputError
+from tests.daemon.saved import saved
 from tests.support.daemons import HOUSE, sample
 from tests.support.processes import wait_until
 
@@ -91,12 +92,11 @@ def test_a_whole_bank_goes_on_where_it_was_after_a_kill(make_daemon, client):
         return client.next("bms/house/state", lambda state: state["discharged_wh"] == sum_wh)
 
     def is_saved():
-        try:
-            totals = read(daemon.state_dir / "banks/house.json").pack["totals"]
-            times_s = {read(daemon.state_dir / f"{name}.json").pack["time_s"] for name in packs}
-        except FileNotFoundError:
-            return False
-        return times_s == {5} and totals["discharged_wh"] == pytest.approx(before["discharged_wh"], abs=0.001)
+        totals = saved(daemon, "banks/house").get("totals", {})
+        times_s = {saved(daemon, name).get("time_s") for name in packs}
+        return times_s == {5} and totals.get("discharged_wh") == pytest.approx(
+            before["discharged_wh"], abs=0.001
+        )
 
     pack, meters_wh = HOUSE | {"stale_after_s": 3600}, {}
     packs = {"left": pack, "right": pack | {"capacity_ah": 30}}

@@ -11,6 +11,7 @@ from bms_service import Pack
 from bms_service.daemon.storage.state_file import Saved, encode, read
 from bms_service.daemon.storage.state_folder import StateFolder
 from bms_service.daemon.storage.time_away import moment
+from tests.daemon.saved import saved
 from tests.support import daemons
 from tests.support.daemons import sample
 from tests.support.processes import wait_until
@@ -41,24 +42,19 @@ def readings():
 def test_neither_a_kill_nor_a_stop_waits_for_the_solve_or_loses_its_frames(make_daemon, client, monkeypatch):
     monkeypatch.setattr(daemons, "BMS", [sys.executable, "-c", BMS_WITH_ENDLESS_SOLVE])
     settings = {"cell": str(LEARNT / "cell.toml"), "series": 2, "capacity_ah": 200, "stale_after_s": 3600}
+    settings["source"] = {"driver": "mqtt", "clock_speed": 10_000}  # or a slow step may pass for ms
     daemon = make_daemon(packs={"house": settings}, save_interval_s=0.05)
     shutil.copytree(LEARNT, daemon.state_dir)
-    saved = daemon.state_dir / "house.json"
-    saved.write_bytes(encode(Saved(moment(), read(saved).pack)))  # so that the date does not matter
+    path = daemon.state_dir / "house.json"
+    path.write_bytes(encode(Saved(moment(), read(path).pack)))  # so that the date does not matter
     coming = readings()
 
     def send(count):
         return [client.ask(sample(*reading)) for reading in itertools.islice(coming, count)][-1]
 
-    def is_saved(state):
-        try:
-            return read(saved).pack["time_s"] == state["time"]
-        except FileNotFoundError:  # between the two renamings of a save
-            return False
-
     daemon.start()
     before = send(STEPS_TO_A_STUDY)
-    wait_until(lambda: "solving" in daemon.log and is_saved(before))
+    wait_until(lambda: "solving" in daemon.log and saved(daemon).get("time_s") == before["time"])
     daemon.kill()
 
     daemon.start()
@@ -67,7 +63,7 @@ def test_neither_a_kill_nor_a_stop_waits_for_the_solve_or_loses_its_frames(make_
     wait_until(lambda: "solving" in daemon.log)
     daemon.process.terminate()
     assert daemon.process.wait(60) == 0
-    assert is_saved(last)
+    assert saved(daemon).get("time_s") == last["time"]
 
     pack = Pack(LEARNT / "cell.toml", series=2, capacity_ah=200)
     pack.restore(StateFolder(daemon.state_dir).load("house", lambda _: None).pack, 0.0)

@@ -12,6 +12,7 @@ import pytest
 from bms_service.daemon.storage.state_file import read
 from bms_service.daemon.storage.state_folder import StateFolder
 from bms_service.pack import Pack
+from tests.daemon.saved import saved
 from tests.support.daemons import HOUSE, Client, Daemon, sample, width_pct
 from tests.support.needs import program
 from tests.support.processes import run_bms, wait_until
@@ -48,15 +49,11 @@ def test_a_restart_goes_on_where_it_was_unless_the_state_is_discarded(make_daemo
 
 
 def test_a_kill_a_damaged_file_and_changed_settings_lose_little(make_daemon, client):
-    def saves():
-        return daemon.metric("bms_stage_duration_seconds_count", stage="save")
-
     daemon = make_daemon(packs={"house": KNOWN}, save_interval_s=0.05).start()
     before = drain(client)
     for time_s in (361, 362, 363):
-        saved = saves()
         client.ask(sample(time_s, 0, BLIND))
-        wait_until(lambda saved=saved: saves() > saved)
+        wait_until(lambda time_s=time_s: saved(daemon).get("time_s") == time_s)
     daemon.kill()
     newest = daemon.state_dir / "house.json"
     torn = newest.read_bytes()[:200]
@@ -106,13 +103,13 @@ def test_a_restart_keeps_the_history_and_says_what_it_makes_of_saved_state(make_
     assert len(json.loads(daemon.get("/battery.json?name=house&span=day"))["charge"]) > 0
     daemon.stop()
     assert daemon.events("initial_soc_unused")
-    saved = (daemon.state_dir / "house.json").read_bytes()
+    written = (daemon.state_dir / "house.json").read_bytes()
 
     daemon.settings["packs"] = {"house": KNOWN | {"series": 3}}
     daemon.start().stop()
     assert "restored" not in daemon.log
     assert daemon.events("state_unused")
-    assert (daemon.state_dir / "house.json.discarded-1").read_bytes() == saved
+    assert (daemon.state_dir / "house.json.discarded-1").read_bytes() == written
 
 
 def test_a_newer_format_is_refused_by_name_and_left_alone(make_daemon):

@@ -50,8 +50,8 @@ def report_size(findings: Findings, figures: Record, rated_ah: float, most_size:
         kind, detail = (
             "under_rated_capacity",
             f"The battery seems to hold under {math.ceil(100 * most)} % of its capacity_ah, so SOC may be "
-            "far off. Check that setting, since ampere-hours do not add up in series, and the current's "
-            "scale. If both are right, a battery in parallel is off, or this one is worn out.",
+            "far off. Check that setting (ampere-hours do not add up in series), the chemistry and the "
+            "current's scale. If all are right, a battery in parallel is off, or this one is worn out.",
         )
     else:
         return

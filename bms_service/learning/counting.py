@@ -4,7 +4,7 @@ import numpy as np
 
 from bms_service.cells.curves import Flags, Floats
 from bms_service.filters.compiled import Records
-from bms_service.learning.frames import ODOMETER_FIELDS
+from bms_service.learning.frames import ODOMETER_FIELDS, soc_so_far
 from bms_service.learning.unknowns import AT, COUNT, NOW, Epochs
 
 MOVING = np.array([*range(AT["asymmetry"].stop), NOW["drain"]])
@@ -63,8 +63,7 @@ class Links:
             self.gaps > 0, np.clip(steps["stray_var"], 0, _WIDEST_STRAY_SD**2), _WIDEST_STRAY_SD**2
         )
         self._last_log_gains = self._log_gains(last)
-        soc = np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"])[1:]
-        self.deepest = float(((1 - soc) / np.exp(self._last_log_gains)).max())
+        self.deepest = float(((1 - soc_so_far(rows)[1:]) / np.exp(self._last_log_gains)).max())
         """The most that has been drawn since full, by the last answer, in rated capacities."""
         self._used_chance = np.clip(1 - (1 - used_share) ** self.gaps, _MISHAP_CHANCE, 0.99)
 

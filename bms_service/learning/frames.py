@@ -68,9 +68,14 @@ def of_last_day(rows: Records) -> Flags:
     return np.asarray(rows["hours"] > rows["hours"][-1] - 24)
 
 
+def soc_so_far(rows: Records) -> Floats:
+    """The last solve's, and the filters' in the frames since."""
+    return np.asarray(np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"]))
+
+
 def _kinds_of(rows: Records) -> NDArray[np.intp]:
     """A number for each stretch of SOC in each direction."""
-    soc = np.where(np.isnan(rows["soc"]), rows["filter_soc"], rows["soc"])
+    soc = soc_so_far(rows)
     return np.asarray(2 * np.clip(soc * _SOC_BINS, 0, _SOC_BINS).astype(np.intp) + (rows["rate_c"] > 0))
 
 

@@ -120,7 +120,7 @@ class VoltageModel:
     def up_knee(self, values: Floats, resting_v: Floats) -> Floats:
         """As `read_back` after a charge, but on past the curve's end, where many chargers hold a cell."""
         under_v, top_v = np.sum(self.tables_v(values), axis=0)[-2:]
-        past = np.maximum(resting_v - top_v, 0) * np.diff(self.plain.soc)[-1] / (top_v - under_v)
+        past = np.maximum(resting_v - top_v, 0) * np.diff(self.plain.soc)[-1] / max(top_v - under_v, 1e-6)
         return np.asarray(self.read_back(values, resting_v, 1.0) + past.clip(0, _STEEP_KNEE_SOC))
 
     def widening_soc(self, values: Floats, fullest: float, resting_v: Floats) -> Floats:

@@ -18,7 +18,7 @@ _PATIENCE_S, _FEWEST_SAMPLES = 45.0, 3
 _LIGHT_LOAD_C = 0.3
 _MOST_LOAD_RATIO = 3.0
 _END_SD = 0.003
-_NEAR_FULL_SOC, _MOST_OVER_LABEL = 0.85, 1.2
+_NEAR_FULL_SOC, MOST_OVER_LABEL = 0.85, 1.2
 _MOST_DRAWN_SOC = 0.1  # so that a current of the wrong sign or scale cannot silence the voltage
 
 
@@ -113,7 +113,7 @@ def bound_by_label(cell: Record, mixture: Records, model: Record) -> None:
     if model.stretch_sd > 0 and cell.soc > _NEAR_FULL_SOC:
         for index in range(cell.count):
             mean = mixture[index].mean
-            mean[CHARGE_GAIN] = max(mean[CHARGE_GAIN], 1 / _MOST_OVER_LABEL)
+            mean[CHARGE_GAIN] = max(mean[CHARGE_GAIN], 1 / MOST_OVER_LABEL)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bms_service.cells.curves import Floats
+from bms_service.filters.ends import MOST_OVER_LABEL
 from bms_service.learning.counting import Links
 from bms_service.learning.plain import Plain, hats
 from bms_service.learning.unknowns import AT, COUNT, NOW
@@ -10,7 +11,7 @@ from bms_service.learning.unknowns import AT, COUNT, NOW
 _FALL_SD_V, _GAIN_SD_C = 0.0005, 0.00005
 _HIGHEST_SHOULDER_V = 0.07  # the highest among the measured curves; more would be a top knee, short of full
 _PAST_KIN_SD = 0.02
-_MOST_OVER_LABEL, _UPPER_PLATEAU_SOC, _OVER_SD = 1.2, 0.36, 0.01
+_UPPER_PLATEAU_SOC, _OVER_SD = 0.36, 0.01
 _ROUNDS = 4
 
 
@@ -39,7 +40,7 @@ class Possible:
         )
         if is_labelled and plain.stretches:
             # Past the size that keeps every frame on the upper plateau, only a gentle knee speaks for more.
-            most = max(_MOST_OVER_LABEL, links.deepest / _UPPER_PLATEAU_SOC)
+            most = max(MOST_OVER_LABEL, links.deepest / _UPPER_PLATEAU_SOC)
             by_size = -1.0 * np.isin(np.arange(COUNT), (NOW["size"], NOW["wear"]))
             self._sums = np.vstack((self._sums, by_size / _OVER_SD))
             self._starts = np.append(self._starts, -np.log(most) / _OVER_SD)

@@ -7,7 +7,7 @@ import pytest
 
 from simulators.homes import Home
 from tests.learning.home import as_stored
-from tests.support.homes import column, errors_pct, moments, pack_for, play
+from tests.support.homes import column, errors_pct, moments, pack_for, play, warned_kinds
 
 HOME, DAY, CHANGE_DAY = Home(chemistry="nmc", series=1, sun_c_rate=0.2, step_s=300, seed=31), 288, 10
 pytestmark = pytest.mark.xdist_group("homes")
@@ -28,17 +28,13 @@ def lives_on(pack, size_ratio=1.0, link_ohm=0.0):
     ]
 
 
-def kinds(estimate):
-    return [each["kind"] for each in estimate.findings if each["severity"] != "info"]
-
-
 @pytest.mark.parametrize("size_ratio", [0.5, 2])
 def test_the_new_size_is_learnt_and_reported_and_outlives_a_restart(settled, size_ratio):
     pack, restored = copy.deepcopy(settled), pack_for(HOME)
     lived, estimates = lives_on(pack, size_ratio)
     assert estimates[-1].capacity_ah == pytest.approx(size_ratio * lived[-1].usable_ah, rel=0.12)
     assert abs(errors_pct(estimates, lived)[-DAY:]).max() < 5
-    assert kinds(estimates[-1]) == ["capacity_changed"]
+    assert warned_kinds(estimates[-1]) == ["capacity_changed"]
     restored.restore(as_stored(pack), 60)
     assert restored.learner.knowledge.resized == pytest.approx(-np.log(size_ratio), abs=0.15)
 
@@ -47,4 +43,4 @@ def test_a_loose_link_is_not_taken_for_it(settled):
     pack = copy.deepcopy(settled)
     lived, estimates = lives_on(pack, link_ohm=0.001)
     assert column(estimates, "capacity_ah") == pytest.approx(lived[-1].usable_ah, rel=0.1)
-    assert (kinds(estimates[-1]), pack.learner.knowledge.resized_h) == ([], 0)
+    assert (warned_kinds(estimates[-1]), pack.learner.knowledge.resized_h) == ([], 0)

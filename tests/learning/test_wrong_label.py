@@ -9,7 +9,7 @@ from bms_service import Pack
 from bms_service.learning.swings import most_size
 from simulators.homes import Home
 from tests.learning.home import as_stored
-from tests.support.homes import errors_pct, moments, play
+from tests.support.homes import errors_pct, moments, play, warned_kinds
 
 HOME, DAY = Home(series=1, load_c_rate=0.045, sun_c_rate=0.24, step_s=300, seed=2), 288
 pytestmark = pytest.mark.xdist_group("wrong label")
@@ -18,10 +18,6 @@ pytestmark = pytest.mark.xdist_group("wrong label")
 def lives(times, home=HOME):
     pack, lived = Pack(home.chemistry, capacity_ah=times * home.capacity_ah), moments(home, 6)
     return pack, lived, play(pack, lived)
-
-
-def warnings(estimate):
-    return [each["kind"] for each in estimate.findings if each["severity"] != "info"]
 
 
 @pytest.fixture(scope="module")
@@ -34,12 +30,12 @@ def test_a_label_four_times_too_large_is_overruled_and_named(chemistry):
     _, lived, estimates = lives(4, replace(HOME, chemistry=chemistry))
     assert estimates[-1].capacity_ah == pytest.approx(lived[-1].usable_ah, rel=0.1)
     assert abs(errors_pct(estimates, lived)[-DAY:]).max() < 6
-    assert warnings(estimates[-1]) == ["under_rated_capacity"]
+    assert warned_kinds(estimates[-1]) == ["under_rated_capacity"]
 
 
 def test_one_too_large_to_learn_is_named_until_it_is_put_right():
     pack, _, estimates = lives(16)
-    assert warnings(estimates[-1]) == ["under_rated_capacity"]
+    assert warned_kinds(estimates[-1]) == ["under_rated_capacity"]
     mended = Pack("lfp", capacity_ah=HOME.capacity_ah)
     mended.restore(as_stored(pack), 60)
     assert not mended.findings.standing
@@ -48,7 +44,7 @@ def test_one_too_large_to_learn_is_named_until_it_is_put_right():
 def test_the_swings_leave_room_for_a_right_label(rightly_told):
     pack, _, estimates = rightly_told
     assert 1 < pack.learner.most_size < 1.6
-    assert not any(map(warnings, estimates))
+    assert not any(map(warned_kinds, estimates))
 
 
 @pytest.mark.parametrize("way", [1, -1], ids=["charger", "load"])

@@ -28,3 +28,7 @@ def column(estimates, name):
 
 def errors_pct(estimates, lived):
     return column(estimates, "soc_pct") - [moment.reading.truth.soc_pct for moment in lived]
+
+
+def warned_kinds(estimate):
+    return [each["kind"] for each in estimate.findings if each["severity"] != "info"]
